@@ -1,0 +1,70 @@
+"""What the option market believes, and how sure we can be.
+
+The names in ``__all__`` are the public interface; every submodule is private. Each name is imported
+on first use, so that the command line answers without loading PyMC.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from stateprice._errors import BandwidthWarning, ConvergenceWarning, InputError, StatepriceWarning
+from stateprice._version import __version__
+
+if TYPE_CHECKING:
+    from stateprice._result import Check
+    from stateprice.likelihoods.loo import loo_predict
+    from stateprice.market.quotes import read_quotes
+    from stateprice.models.bandwidth import bandwidth_model, fit_bandwidth
+    from stateprice.models.bandwidth_fit import BandwidthFit
+    from stateprice.reports.output import plot, report
+    from stateprice.reports.storage import load, save
+    from stateprice.spd.density import fit_density
+    from stateprice.spd.density_fit import DensityFit
+    from stateprice.studies.markets import simulate_quotes
+
+_HOMES = {
+    "BandwidthFit": "models.bandwidth_fit",
+    "Check": "_result",
+    "DensityFit": "spd.density_fit",
+    "bandwidth_model": "models.bandwidth",
+    "fit_bandwidth": "models.bandwidth",
+    "fit_density": "spd.density",
+    "load": "reports.storage",
+    "loo_predict": "likelihoods.loo",
+    "plot": "reports.output",
+    "read_quotes": "market.quotes",
+    "report": "reports.output",
+    "save": "reports.storage",
+    "simulate_quotes": "studies.markets",
+}
+
+__all__ = [
+    "BandwidthFit",
+    "BandwidthWarning",
+    "Check",
+    "ConvergenceWarning",
+    "DensityFit",
+    "InputError",
+    "StatepriceWarning",
+    "__version__",
+    "bandwidth_model",
+    "fit_bandwidth",
+    "fit_density",
+    "load",
+    "loo_predict",
+    "plot",
+    "read_quotes",
+    "report",
+    "save",
+    "simulate_quotes",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'stateprice' has no attribute {name!r}")
+    return getattr(import_module(f"stateprice.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,22 @@
+"""Progress bars for long work."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import Progress, TimeElapsedColumn
+
+
+@contextmanager
+def progress(description: str, total: int | None, enabled: bool = True) -> Iterator[Callable[[], None]]:
+    """Yield a function that advances a bar by one step; ``total=None`` shows activity only.
+
+    The bar goes to standard error, and only to a terminal or a notebook, so logs and pipes stay clean.
+    """
+    console = Console(stderr=True)
+    if not (enabled and (console.is_terminal or console.is_jupyter)):
+        yield lambda: None
+        return
+    with Progress(*Progress.get_default_columns(), TimeElapsedColumn(), console=console, transient=True) as bar:
+        task = bar.add_task(description, total=total)
+        yield lambda: bar.advance(task)

@@ -1,0 +1,1 @@
+"""Compiled kernel sums, local polynomials and their PyTensor ops."""

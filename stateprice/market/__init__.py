@@ -1,0 +1,1 @@
+"""Reading quotes, screening them, forwards, Black's formula and implied volatility."""

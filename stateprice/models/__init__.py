@@ -1,0 +1,1 @@
+"""The bandwidth posterior: its priors, its PyMC model and its samplers."""

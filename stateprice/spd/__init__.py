@@ -1,0 +1,1 @@
+"""State-price densities, their tails and their bands."""

@@ -1,0 +1,1 @@
+"""Simulated markets and experiments with a known truth."""
