@@ -1,0 +1,173 @@
+"""The forward and discount factor of one expiry, from the best evidence at hand."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stateprice._errors import InputError
+from stateprice._result import Check
+from stateprice.market.parity import RATE_PRIOR_SD, Parity, fit_parity
+from stateprice.market.screening import Book
+from stateprice.market.unpaired import fit_unpaired
+
+_PLAUSIBLE_RATES = (-0.03, 0.2)
+# A discount factor this close to a plausible one changes no out-of-the-money price by a tick.
+_HARMLESS_DISCOUNT = 2e-3
+# As a share of the at-the-money straddle: an error in parity that visibly splits the smile.
+_PARITY_TOLERANCE = 0.03
+# One or two pairs cannot outvote a bad quote.
+_ENOUGH_PAIRS = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Carry:
+    """What the user or the file says about the underlying; None where unknown."""
+
+    tau: float
+    given_forward: float | None = None
+    listed_forward: float | None = None
+    spot: float | None = None
+    rate: float | None = None
+    dividend_yield: float | None = None
+
+    @property
+    def discount(self) -> float | None:
+        return None if self.rate is None else float(np.exp(-self.rate * self.tau))
+
+
+@dataclass(frozen=True)
+class Forward:
+    """A forward and discount factor, a sentence on where they came from, and the checks on them."""
+
+    value: float
+    discount: float
+    method: str
+    checks: tuple[Check, ...] = ()
+
+
+def estimate_forward(book: Book, carry: Carry, has_spreads: bool) -> Forward:
+    """Use a given forward, else parity, else the file's forward, else carry or the shape of the smile."""
+    parity = fit_parity(book, carry.tau, carry.discount, has_spreads)
+    stated = carry.given_forward or carry.listed_forward
+    if parity is None or (stated and parity.misses.size < _ENOUGH_PAIRS):
+        if stated is None:
+            return _without_pairs(book, carry)
+        origin = "given" if carry.given_forward else "read from the `forward` column"
+        return Forward(stated, carry.discount or 1.0, f"The forward was {origin}; {_rate_clause(carry)}.")
+    if not parity.forward > 0:
+        if carry.given_forward and carry.discount:
+            return Forward(carry.given_forward, carry.discount, "The forward and the rate were given.")
+        raise InputError(
+            "Put-call parity gives no positive forward: call minus put does not fall as the strike rises. "
+            "Check that calls and puts are not swapped, and that prices and strikes are in the same units."
+        )
+    fitted = _from_parity(parity, carry, has_spreads)
+    if carry.given_forward is None:
+        return fitted
+    return replace(
+        fitted,
+        value=carry.given_forward,
+        method=f"The forward was given; {_parity_rate_clause(parity, carry)}.",
+        checks=(*fitted.checks, _agreement_check(carry.given_forward, parity)),
+    )
+
+
+def _from_parity(parity: Parity, carry: Carry, has_spreads: bool) -> Forward:
+    outliers = f", {parity.outliers} of them set aside as outlying" if parity.outliers else ""
+    count = parity.misses.size
+    method = (
+        f"The forward comes from put-call parity on {count} pair{'s' * (count > 1)} near the money"
+        f"{outliers}; {_parity_rate_clause(parity, carry)}."
+    )
+    checks = [_parity_check(parity, has_spreads)]
+    if carry.rate is None:
+        checks.append(_rate_check(parity.discount, carry.tau))
+    return Forward(parity.forward, parity.discount, method, tuple(checks))
+
+
+def _without_pairs(book: Book, carry: Carry) -> Forward:
+    """Carry where it is fully known or the quotes do not contradict it, else the shape of the smile."""
+    complete = None not in (carry.spot, carry.rate, carry.dividend_yield)
+    fit = None if complete else fit_unpaired(book, carry.tau, carry.discount)
+    if carry.spot is not None:
+        carried = _from_carry(carry, carry.spot)
+        if fit is None or fit.admits(carried.value, carried.discount):
+            return carried
+    if fit is None:
+        raise InputError(
+            "The forward cannot be found: no strike has both a call and a put, and the quotes neither "
+            "meet at the money nor reach deep into it. Give `forward`, or `spot` with `rate` and "
+            "`dividend_yield`."
+        )
+    evidence = (
+        "calls and puts join in one smooth smile" if fit.two_sided else "the quotes lie on a smooth smile"
+    )
+    method = f"With no put-call pairs, the forward is the one at which {evidence}; "
+    if carry.rate is not None or fit.two_sided:
+        return Forward(fit.forward, fit.discount, f"{method}{_rate_clause(carry)}.")
+    method += f"their slope deep in the money implies a rate of {_rate(fit.discount, carry.tau):.2%}."
+    return Forward(fit.forward, fit.discount, method, (_rate_check(fit.discount, carry.tau),))
+
+
+def _from_carry(carry: Carry, spot: float) -> Forward:
+    growth = ((carry.rate or 0.0) - (carry.dividend_yield or 0.0)) * carry.tau
+    terms = [
+        f"an assumed {name} of zero" if value is None else f"a {name} of {value:.2%}"
+        for name, value in (("rate", carry.rate), ("dividend yield", carry.dividend_yield))
+    ]
+    method = f"With no put-call pairs, the forward is the spot {spot:g} carried at {' and '.join(terms)}."
+    return Forward(spot * float(np.exp(growth)), carry.discount or 1.0, method)
+
+
+def _rate(discount: float, tau: float) -> float:
+    return float(-np.log(discount) / tau) + 0.0
+
+
+def _rate_clause(carry: Carry) -> str:
+    if carry.rate is None:
+        return "with no rate given, prices are taken as undiscounted"
+    return f"the discount comes from the given rate of {carry.rate:.2%}"
+
+
+def _parity_rate_clause(parity: Parity, carry: Carry) -> str:
+    if carry.rate is not None:
+        return _rate_clause(carry)
+    rate = _rate(parity.discount, carry.tau)
+    if parity.rate_error > RATE_PRIOR_SD / 4:
+        return f"the pairs say little about the rate, which is drawn toward zero and taken as {rate:.2%}"
+    return f"the pairs imply a rate of {rate:.2%} (standard error {parity.rate_error:.2%})"
+
+
+def _parity_check(parity: Parity, has_spreads: bool) -> Check:
+    allowed = np.maximum(parity.spreads, _PARITY_TOLERANCE * parity.straddle)
+    broken = int(np.sum(parity.misses > allowed))
+    return Check(
+        "parity",
+        broken <= parity.misses.size / 3,
+        f"{broken} of {parity.misses.size} put-call pairs miss parity by more than "
+        f"{'their spread and ' if has_spreads else ''}{_PARITY_TOLERANCE:.0%} of the at-the-money straddle "
+        f"(median miss {np.median(parity.misses):.3g}).",
+        "The forward is uncertain. Look for stale prices, American exercise or a wrong `rate`, "
+        "or give `forward`.",
+    )
+
+
+def _rate_check(discount: float, tau: float) -> Check:
+    low, high = _PLAUSIBLE_RATES
+    return Check(
+        "implied_rate",
+        np.exp(-high * tau) - _HARMLESS_DISCOUNT <= discount <= np.exp(-low * tau) + _HARMLESS_DISCOUNT,
+        f"The quotes imply a discount factor of {discount:.5f}, a rate of {_rate(discount, tau):.2%} a year.",
+        "Check that `tau` is in years, that prices and strikes share their units and that the options "
+        "are European, or give `rate`.",
+    )
+
+
+def _agreement_check(given: float, parity: Parity) -> Check:
+    allowed = max(float(np.median(parity.spreads)), _PARITY_TOLERANCE * parity.straddle)
+    return Check(
+        "given_forward",
+        abs(given - parity.forward) <= allowed,
+        f"The given forward is {given:.6g} and put-call parity gives {parity.forward:.6g}.",
+        "The gap puts a step in the smile at the money. Leave `forward` out to use parity.",
+    )
