@@ -17,6 +17,13 @@ _HARMLESS_DISCOUNT = 2e-3
 _PARITY_TOLERANCE = 0.03
 # One or two pairs cannot outvote a bad quote.
 _ENOUGH_PAIRS = 3
+_ONE_KIND = Check(
+    "forward_evidence",
+    False,
+    "Calls alone or puts alone cannot tell the forward from the value of the tail beyond their deepest "
+    "strike, so the forward rests on the shape fitted to that wing.",
+    "Give `forward`, or `spot` with `rate` and `dividend_yield`.",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,14 +106,15 @@ def _without_pairs(book: Book, carry: Carry) -> Forward:
             "meet at the money nor reach deep into it. Give `forward`, or `spot` with `rate` and "
             "`dividend_yield`."
         )
-    evidence = (
-        "calls and puts join in one smooth smile" if fit.two_sided else "the quotes lie on a smooth smile"
-    )
-    method = f"With no put-call pairs, the forward is the one at which {evidence}; "
-    if carry.rate is not None or fit.two_sided:
-        return Forward(fit.forward, fit.discount, f"{method}{_rate_clause(carry)}.")
+    method = "With no put-call pairs, the forward is the one at which "
+    if fit.two_sided:
+        method += f"calls and puts join in one smooth smile; {_rate_clause(carry)}."
+        return Forward(fit.forward, fit.discount, method)
+    method += "the quotes lie on a smooth smile; "
+    if carry.rate is not None:
+        return Forward(fit.forward, fit.discount, f"{method}{_rate_clause(carry)}.", (_ONE_KIND,))
     method += f"their slope deep in the money implies a rate of {_rate(fit.discount, carry.tau):.2%}."
-    return Forward(fit.forward, fit.discount, method, (_rate_check(fit.discount, carry.tau),))
+    return Forward(fit.forward, fit.discount, method, (_ONE_KIND, _rate_check(fit.discount, carry.tau)))
 
 
 def _from_carry(carry: Carry, spot: float) -> Forward:

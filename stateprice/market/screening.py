@@ -67,24 +67,15 @@ class Screen:
         self.reasons[which & self.kept] = reason.value
         self.kept = self.kept & ~which
 
-    def drop_outright(self, which: Bools, reason: Reason) -> None:
-        """Drop the marked rows, replacing any earlier reason."""
-        self.reasons[which] = reason.value
-        self.kept = self.kept & ~which
 
-
-def screen_prices(rows: pd.DataFrame) -> tuple[Screen, Floats, bool]:
+def screen_prices(rows: pd.DataFrame, in_root: Bools) -> tuple[Screen, Floats, bool]:
     """The tests that need no forward. Returns the screen, each row's price, and whether those are mids."""
     strike, bid, ask, last, volume = (
         rows[name].to_numpy() for name in ("strike", "bid", "ask", "price", "volume")
     )
-    two_sided = (bid > 0) & (ask >= bid) & np.isfinite(ask)
-    quoted, priced = np.unique(strike[two_sided]).size, np.unique(strike[last > 0]).size
-    # Last prices are not simultaneous, so they never mix with mids; but a few stray quotes, as in a
-    # download made out of hours, do not outweigh a full set of prices.
-    use_mids = quoted >= min(priced, max(MIN_STRIKES, priced / 4))
-    use_mids &= not (np.isnan(bid).all() or np.isnan(ask).all())
+    use_mids = _has_enough_mids(strike[in_root], bid[in_root], ask[in_root], last[in_root])
     screen = Screen(len(rows))
+    screen.drop(~in_root, Reason.OTHER_ROOT)
     if use_mids:
         screen.drop(np.isnan(ask) | np.isnan(bid), Reason.MISSING)
         screen.drop((bid < 0) | (ask < 0) | np.isinf(bid) | np.isinf(ask), Reason.INVALID)
@@ -98,13 +89,24 @@ def screen_prices(rows: pd.DataFrame) -> tuple[Screen, Floats, bool]:
         screen.drop((price < 0) | np.isinf(price), Reason.INVALID)
         screen.drop(price == 0, Reason.ZERO_PRICE)
         # A volume of zero throughout means that volume was not recorded.
-        screen.drop((volume == 0) & (volume > 0).any(), Reason.STALE)
-    keys = ["strike", "is_call", "tau", "spot", "forward", "root"]
+        screen.drop((volume == 0) & (volume[in_root] > 0).any(), Reason.STALE)
+    keys = ["strike", "is_call", "tau", "spot", "forward"]
     keys += ["bid", "ask"] if use_mids else ["price"]
     repeated = np.zeros(len(rows), dtype=bool)
     repeated[screen.kept] = rows.loc[screen.kept, keys].duplicated().to_numpy()
     screen.drop(repeated, Reason.DUPLICATE)
-    return screen, price, bool(use_mids)
+    return screen, price, use_mids
+
+
+def _has_enough_mids(strike: Floats, bid: Floats, ask: Floats, last: Floats) -> bool:
+    """Whether to use mids. Last prices are not simultaneous, so the two never mix.
+
+    A few stray quotes, as in a download made out of hours, do not outweigh a full set of prices.
+    """
+    if np.isnan(bid).all() or np.isnan(ask).all():
+        return False
+    quoted, priced = np.unique(strike[(bid > 0) & (ask >= bid)]).size, np.unique(strike[last > 0]).size
+    return quoted >= min(priced, max(MIN_STRIKES, priced / 4))
 
 
 def infer_tick(prices: Floats, typical_strike: float) -> float:

@@ -10,6 +10,8 @@ from stateprice.market.validation import parse_day, require_finite, standardize
 
 DAYS_PER_YEAR = 365.0
 TAU_ADVICE = "It is the time to expiry in years: fill it in, or give `read_quotes` the `days` or the dates."
+# How far tau may vary within an expiry: just under a day, so that rounding cannot merge consecutive days.
+MAX_SPAN_DAYS = 0.99
 _MAX_LISTED = 80
 
 
@@ -87,8 +89,7 @@ def _cluster(days: np.ndarray) -> np.ndarray:
     labels = np.zeros(distinct.size, dtype=np.int64)
     first = distinct[0]
     for i in range(1, distinct.size):
-        # Just under a day, so that rounding in tau cannot merge the expiries of consecutive days.
-        is_new = distinct[i] - distinct[i - 1] > 0.5 or distinct[i] - first > 0.99
+        is_new = distinct[i] - distinct[i - 1] > 0.5 or distinct[i] - first > MAX_SPAN_DAYS
         first = distinct[i] if is_new else first
         labels[i] = labels[i - 1] + is_new
     return labels[position]

@@ -2,7 +2,7 @@
 
 A wrong forward moves the implied volatilities of calls and puts in opposite directions, which opens a
 step where the two meet, and it bends those of deep in-the-money quotes sharply. So the forward is
-fitted to prices together with a cubic smile, which can do neither.
+fitted to prices together with a polynomial smile, which can do neither.
 """
 
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ from stateprice.market.parity import RATE_PRIOR_SD
 from stateprice.market.screening import Book
 
 _STRIKES_PER_SIDE = 6
+_MAX_TERMS = 6
 # One kind alone shows the forward only where its time value is this small beside that at the money.
 _DEEP = 0.1
 
@@ -32,7 +33,7 @@ class Unpaired:
     two_sided: bool
 
     def admits(self, forward: float, discount: float) -> bool:
-        """Whether other values are within three standard errors, plus a basis point for the cubic's bias."""
+        """Whether other values are within three standard errors, plus a basis point for the smile's bias."""
         return (
             abs(forward - self.forward) <= 3 * self.forward_error + 1e-4 * forward
             and abs(discount - self.discount) <= 3 * self.discount_error + 1e-4
@@ -47,12 +48,12 @@ def fit_unpaired(book: Book, tau: float, discount: float | None) -> Unpaired | N
     if start is None:
         return None
     forward, volatility, book = start
-    x = np.arcsinh(np.log(book.strike / forward) / volatility)
-    basis = np.vander(x, min(4, np.unique(book.quoted_strike).size - 3), increasing=True)
-    fit = _fit(book, basis, forward, volatility, fixed, RATE_PRIOR_SD * tau)
-    if fit is None:
-        return None
-    result = Unpaired(*fit, two_sided)
+    strikes = np.unique(book.quoted_strike).size
+    cubic = min(4, strikes - 3)
+    # One kind alone spans a whole wing, where a cubic's bias would leak into the forward.
+    most = cubic if two_sided else max(cubic, min(_MAX_TERMS, strikes // 4))
+    model = _PriceModel(book, forward, volatility, fixed, RATE_PRIOR_SD * tau)
+    result = Unpaired(*model.fit(sorted({2, cubic, most})), two_sided)
     time_value = book.price / result.discount - intrinsic_value(result.forward, book.strike, book.is_call)
     if two_sided:
         shown = book.strike.min() < result.forward < book.strike.max()
@@ -95,44 +96,62 @@ def _start(book: Book, discount: float, two_sided: bool) -> tuple[float, float, 
     return float(forward), volatility, book[used]
 
 
-def _fit(
-    book: Book, basis: Floats, forward: float, volatility: float, discount: float | None, prior_sd: float
-) -> tuple[float, float, float, float] | None:
-    """Robust least squares over ln F, ln D if it is unknown, and the coefficients of ln V."""
-    strike = book.strike
-    # A cubic is no better than this at any tick, and exact prices must not count its bias as outliers.
-    noise = np.hypot(book.half_spread, 1e-4 * volatility * forward)
-    free = np.ones(2 + basis.shape[1], dtype=bool)
-    free[1] = discount is None
+class _PriceModel:
+    """Black prices on a polynomial smile in asinh(k/V₀).
 
-    def unpack(values: Floats) -> tuple[float, float, Floats]:
-        theta = np.zeros(free.size)
-        theta[free] = values
-        smile = volatility * np.exp(np.clip(basis @ theta[2:], -10, 10))
-        return forward * np.exp(volatility * theta[0]), discount or np.exp(-prior_sd * theta[1]), smile
+    The parameters are ln F in standard deviations from the start, −ln D in those of the rate's prior
+    (idle where the discount is known), and the coefficients of ln(V/V₀).
+    """
 
-    def residuals(values: Floats) -> Floats:
-        level, factor, smile = unpack(values)
-        return (factor * black_price(level, strike, smile, book.is_call) - book.price) / noise
+    def __init__(
+        self, book: Book, forward: float, volatility: float, discount: float | None, prior_sd: float
+    ) -> None:
+        self.book, self.forward, self.volatility = book, forward, volatility
+        self.discount, self.prior_sd = discount, prior_sd
+        x = np.arcsinh(np.log(book.strike / forward) / volatility)
+        self.basis = np.polynomial.chebyshev.chebvander(2 * (x - x.min()) / np.ptp(x) - 1, _MAX_TERMS - 1)
+        # A polynomial is no better than this at any tick, and its bias must not pass for outliers.
+        self.noise = np.hypot(book.half_spread, 1e-4 * volatility * forward)
 
-    def jacobian(values: Floats) -> Floats:
-        level, factor, smile = unpack(values)
-        d1 = np.log(level / strike) / smile + smile / 2
+    def fit(self, stages: list[int]) -> tuple[float, float, float, float]:
+        """The forward, the discount and their standard errors, by robust least squares.
+
+        Each stage, a number of terms, starts from the last: a flexible smile that starts cold can
+        absorb a wrong forward as time value, and stay there.
+        """
+        theta = np.zeros(2)
+        for terms in stages:
+            start = np.pad(theta, (0, 2 + terms - theta.size))
+            fit = least_squares(
+                self._residuals, start, self._jacobian, bounds=(-5, 5), loss="soft_l1", ftol=1e-4, max_nfev=50
+            )
+            theta = fit.x
+        variance = 2 * fit.cost / (fit.fun.size - theta.size)
+        errors = np.sqrt(variance * np.sum(np.linalg.pinv(fit.jac) ** 2, axis=1))
+        forward, discount, _ = self._unpack(theta)
+        discount_error = self.prior_sd * errors[1] if self.discount is None else 0.0
+        return forward, discount, float(forward * self.volatility * errors[0]), float(discount_error)
+
+    def _unpack(self, theta: Floats) -> tuple[float, float, Floats]:
+        return (
+            float(self.forward * np.exp(self.volatility * theta[0])),
+            self.discount or float(np.exp(-self.prior_sd * theta[1])),
+            self.volatility * np.exp(self.basis[:, : theta.size - 2] @ theta[2:]),
+        )
+
+    def _residuals(self, theta: Floats) -> Floats:
+        """The pricing errors in units of noise, then the rate's prior."""
+        forward, discount, smile = self._unpack(theta)
+        price = discount * black_price(forward, self.book.strike, smile, self.book.is_call)
+        return np.append((price - self.book.price) / self.noise, theta[1])
+
+    def _jacobian(self, theta: Floats) -> Floats:
+        forward, discount, smile = self._unpack(theta)
+        strike, is_call = self.book.strike, self.book.is_call
+        delta = ndtr(np.log(forward / strike) / smile + smile / 2) - ~is_call
         columns = [
-            volatility * level * (ndtr(d1) - ~book.is_call),
-            -prior_sd * black_price(level, strike, smile, book.is_call),
-            (black_vega(level, strike, smile) * smile)[:, None] * basis,
+            self.volatility * forward * delta,
+            -self.prior_sd * (self.discount is None) * black_price(forward, strike, smile, is_call),
+            (black_vega(forward, strike, smile) * smile)[:, None] * self.basis[:, : theta.size - 2],
         ]
-        return (factor / noise)[:, None] * np.column_stack(columns)[:, free]
-
-    # The bounds are three standard deviations on the forward and on the rate's prior.
-    fit = least_squares(
-        residuals, np.zeros(free.sum()), jacobian, bounds=(-3, 3), loss="soft_l1", max_nfev=60
-    )
-    if fit.active_mask[0]:
-        return None
-    variance = 2 * fit.cost / (strike.size - free.sum())
-    errors = np.zeros(free.size)
-    errors[free] = np.sqrt(variance * np.sum(np.linalg.pinv(fit.jac) ** 2, axis=1))
-    level, factor, _ = unpack(fit.x)
-    return float(level), float(factor), float(level * volatility * errors[0]), float(prior_sd * errors[1])
+        return np.vstack([(discount / self.noise)[:, None] * np.column_stack(columns), np.eye(theta.size)[1]])
