@@ -12,6 +12,8 @@ from stateprice._types import Floats, Ints
 
 # Regressors count as collinear when a combination of them varies less than this, relative to their ranges.
 _COLLINEAR = 1e-9
+# The kernels' guards against underflow leave this much room for the observation weights.
+_WEIGHT_RATIO = 1e30
 
 
 def as_numbers(values: Any, what: str) -> Floats:
@@ -123,6 +125,12 @@ def read_weights(weights: Any, n: int) -> Floats:
         raise InputError(
             f"`weights` must be positive; got {values[bad[0]]:g} in {_row(weights, bad[0])}. "
             "Drop the rows that should not count."
+        )
+    if values.min() < values.max() / _WEIGHT_RATIO:
+        raise InputError(
+            f"`weights` must be within a factor {_WEIGHT_RATIO:g} of each other; got {values.min():g} in "
+            f"{_row(weights, int(values.argmin()))} and {values.max():g} in "
+            f"{_row(weights, int(values.argmax()))}. Cap them, or drop the rows that should not count."
         )
     return values
 

@@ -31,7 +31,7 @@ _LOG2_E = 1 / math.log(2)
 # ln 2 in two parts, the first short enough for its integer multiples to be exact.
 _LN2_HIGH, _LN2_LOW = 0.693145751953125, 1.4286068203094173e-06
 # On |r| ≤ ln 2 / 2 the first term left out is below 2e-16.
-_TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+_TAYLOR = tuple((1 / math.factorial(power), 1 / math.factorial(power - 1)) for power in range(12, 0, -2))
 
 # Distances up to this size carry a rounding error under 1e-14, and so do their weights.
 _NEAR = 32.0
@@ -68,10 +68,11 @@ def decay(values: Floats) -> None:
         rounded = exponent * _LOG2_E + _ROUNDER
         doublings = rounded - _ROUNDER
         rest = exponent - doublings * _LN2_HIGH - doublings * _LN2_LOW
-        series = 0.0
-        for coefficient in _TAYLOR:
-            series = series * rest + coefficient
-        result = series * _power_of_two(rounded)  # type: ignore[call-arg]
+        # Even and odd terms are summed apart, so that neither chain of products waits for the other.
+        square, even, odd = rest * rest, 0.0, 0.0
+        for even_term, odd_term in _TAYLOR:
+            even, odd = even * square + even_term, odd * square + odd_term
+        result = (1.0 + (even * square + odd * rest)) * _power_of_two(rounded)  # type: ignore[call-arg]
         values[j] = result if exponent > -_UNDERFLOW else 0.0
 
 
@@ -156,7 +157,7 @@ def _leave_out(weights: Floats, groups: Ints, group: int, kept: Floats) -> None:
 def local_constant(
     x: Floats, y: Floats, weights: Floats, groups: Ints, points: Floats, left_out: Ints, bandwidth: Floats
 ) -> tuple[Floats, Floats]:
-    """Nadaraya-Watson fits at `points` ``(m, d)``, each without its group in `left_out`, and their Jacobian."""
+    """Nadaraya-Watson fits at `points` ``(m, d)``, each without its `left_out` group, and the Jacobian."""
     (d, n), m = x.shape, left_out.size
     fitted, jacobian = np.empty(m), np.empty((m, d))
     kept, kernel, squares = np.empty(n), np.empty(n), np.empty((d, n))
@@ -382,7 +383,7 @@ def local_linear(
     spans: Floats,
     with_jacobian: bool,
 ) -> tuple[Floats, Floats]:
-    """Local linear fits at `points` ``(m, d)``, each without its group in `left_out`, and their Jacobian.
+    """Local linear fits at `points` ``(m, d)``, each without its `left_out` group, and the Jacobian.
 
     With a small bandwidth the usual normal equations are singular to machine precision although the
     fit exists: the nearest row fixes the level, and rows of ever smaller weight each fix one slope.

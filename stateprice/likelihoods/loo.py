@@ -98,6 +98,8 @@ class LeaveOneOut:
             named = {str(name): value for name, value in bandwidth.items()}
             if set(named) == set(self.names):
                 bandwidth = [named[name] for name in self.names]
+            elif self._clashes_with(list(named)):
+                raise InputError(f"`bandwidth` is labelled {list(named)}; label it {list(self.names)}.")
         values = inputs.as_numbers(bandwidth, "`bandwidth`")
         if values.shape not in ((), (self.d,)):
             raise InputError(
@@ -116,7 +118,7 @@ class LeaveOneOut:
             missing = [name for name in self.names if name not in points]
             if not missing:
                 points = points[list(self.names)]
-            elif self.names != inputs.default_names(self.d) and not _unnamed(points):
+            elif self._clashes_with(list(points.columns)):
                 raise InputError(f"The points lack the columns {missing}. Name them as in `X`.")
         elif not isinstance(points, pd.Series):
             points = inputs.as_numbers(points, "the points")
@@ -129,9 +131,9 @@ class LeaveOneOut:
             )
         return values
 
-
-def _unnamed(table: pd.DataFrame) -> bool:
-    return list(table.columns) == [str(k) for k in range(table.shape[1])]
+    def _clashes_with(self, labels: list[str]) -> bool:
+        """Whether both sides have real names, so that pairing them by position would be a guess."""
+        return self.names != inputs.default_names(self.d) and labels != list(map(str, range(len(labels))))
 
 
 def loo_predict(

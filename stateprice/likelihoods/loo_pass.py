@@ -21,6 +21,9 @@ Fit: TypeAlias = tuple[Floats, Floats]
 # before, and squared distances cannot overflow.
 EXTREME = 1e100
 
+# Plain Python unless numba calls it. Inlined, because numba optimises a kernel anew at each level of call.
+_inlined = register_jitable(inline="always")
+
 
 class Layout(NamedTuple):
     """A regression's arrays as the kernels want them, rows in the user's order."""
@@ -58,7 +61,7 @@ def _unsorted(fitted: Floats, jacobian: Floats, order: Ints, usable: bool) -> Fi
     return new_fitted, new_jacobian
 
 
-@register_jitable
+@_inlined
 def held_in_range(bandwidth: Floats, spans: Floats) -> Floats:
     """The bandwidths, no farther than a factor `EXTREME` from the regressors' ranges."""
     held = np.empty(spans.size)
@@ -67,19 +70,19 @@ def held_in_range(bandwidth: Floats, spans: Floats) -> Floats:
     return held
 
 
-@register_jitable
+@_inlined
 def _constant(rows: tuple, bandwidth: Floats, spans: Floats, axis: int, degree: int, jacobian: bool) -> Fit:
     x, y, weights, groups = rows
     return constant_loo(x, y, weights, groups, bandwidth, axis, jacobian)
 
 
-@register_jitable
+@_inlined
 def _linear(rows: tuple, bandwidth: Floats, spans: Floats, axis: int, degree: int, jacobian: bool) -> Fit:
     x, y, weights, groups = rows
     return local_linear(x, y, weights, groups, x.T.copy(), groups, bandwidth, spans.copy(), jacobian)
 
 
-@register_jitable
+@_inlined
 def _polynomial(rows: tuple, bandwidth: Floats, spans: Floats, axis: int, degree: int, jacobian: bool) -> Fit:
     x, y, weights, groups = rows
     fitted, slope = polynomial_loo(x[0], y, weights, groups, bandwidth[0], degree)
@@ -99,7 +102,7 @@ def loo_pass(d: int, degree: int, with_jacobian: bool) -> Callable[..., Fit]:
     ) -> Fit:
         if bandwidth.size != d:
             raise ValueError("`bandwidth` must have one entry for each regressor.")
-        usable = True
+        usable = np.bool_(True)
         for k in range(d):
             usable &= bandwidth[k] > 0.0
         if not usable:

@@ -1,0 +1,110 @@
+import pickle
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import pytest
+from numpy.testing import assert_allclose
+from pytensor.compile.mode import Mode
+from pytensor.gradient import NullTypeGradError, verify_grad
+
+from stateprice import InputError
+from stateprice.likelihoods.loo import LeaveOneOut
+from stateprice.likelihoods.loo_op import LooFit, loo_fitted
+
+KERNELS = [(1, 0), (1, 1), (1, 2), (1, 3), (2, 0), (2, 1)]
+# The op has no C code, so the C back end runs the same `perform` as this mode, which compiles nothing.
+PYTHON = Mode("py", "fast_run")
+
+
+def problem_for(d, degree):
+    rng = np.random.default_rng(0)
+    X = rng.uniform(size=(40, d))
+    y = np.sin(6 * X).sum(axis=1) + rng.normal(0, 0.2, 40)
+    return LeaveOneOut(y, X, degree=degree, weights=rng.uniform(0.5, 2, 40), groups=np.arange(40) % 13)
+
+
+def value_and_gradient(problem, bandwidth):
+    fitted = loo_fitted(problem, bandwidth)
+    return [fitted, pt.grad((problem.y * fitted).sum(), bandwidth)]
+
+
+def passes(function):
+    return [node.op for node in function.maker.fgraph.apply_nodes if isinstance(node.op, LooFit)]
+
+
+@pytest.fixture(scope="module", params=[PYTHON, "NUMBA"], ids=["python", "numba"])
+def compiled(request):
+    """A problem for each kernel, and one function for them all, since compiling is the slow part."""
+    problems = [problem_for(1, 3), problem_for(2, 0), problem_for(2, 1)]
+    h = pt.dvector()
+    bandwidths = [h[:1], h, h]
+    outputs = [out for pair in map(value_and_gradient, problems, bandwidths) for out in pair]
+    return problems, pytensor.function([h], outputs, mode=request.param)
+
+
+@pytest.mark.parametrize(
+    ("d", "degree", "mode"), [*((*kernel, PYTHON) for kernel in KERNELS), (2, 0, "NUMBA")], ids=str
+)
+def test_verify_grad(d, degree, mode):
+    problem, point = problem_for(d, degree), np.array([0.15, 0.3])[:d]
+    verify_grad(lambda h: loo_fitted(problem, h), [point], rng=np.random.default_rng(0), mode=mode)
+
+
+def test_each_back_end_gives_the_numpy_result_in_one_pass(compiled):
+    problems, function = compiled
+    h = np.array([0.15, 0.3])
+    outputs = function(h)
+    for problem, value, gradient in zip(problems, outputs[::2], outputs[1::2], strict=True):
+        fitted, jacobian = problem.fitted_and_jacobian(h[: problem.d])
+        assert_allclose(value, fitted, atol=1e-12)
+        assert_allclose(gradient, problem.y @ jacobian / h[: problem.d])
+    assert len(passes(function)) == len(problems)
+
+
+@pytest.mark.parametrize("h", [0.0, -1.0, -np.inf, np.nan])
+def test_an_impossible_bandwidth_gives_nan(compiled, h):
+    assert all(np.isnan(output).all() for output in compiled[1]([h, 0.3]))
+
+
+@pytest.mark.parametrize("h", [5e-324, 1e-150, 1e300, np.inf])
+def test_an_extreme_bandwidth_gives_the_limit(compiled, h):
+    problems, function = compiled
+    for problem, value in zip(problems, function([h, 0.3])[::2], strict=True):
+        assert_allclose(value, problem.fitted([np.clip(h, 1e-12, 1e12), 0.3][: problem.d]), atol=1e-9)
+
+
+def test_value_alone_skips_the_jacobian_and_pickles():
+    problem, h = problem_for(2, 1), pt.fvector()
+    function = pickle.loads(pickle.dumps(pytensor.function([h], loo_fitted(problem, h), mode=PYTHON)))
+    assert passes(function) == [LooFit(2, 1, with_jacobian=False)]
+    assert_allclose(function([0.25, 0.5]), problem.fitted([0.25, 0.5]))
+    with pytest.raises(ValueError, match="one entry for each regressor"):
+        function([0.25])
+
+
+def test_misuse_is_refused():
+    problem, h = problem_for(2, 0), pt.dvector()
+    with pytest.raises(InputError, match="one entry for each of"):
+        loo_fitted(problem, pt.dscalar())
+    with pytest.raises(NullTypeGradError, match="first derivatives"):
+        pt.grad(value_and_gradient(problem, h)[1].sum(), h)
+
+
+# Python 3.12 and later warn of any fork in a process with threads, such as those of the BLAS.
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+def test_nuts_on_two_cores_finds_the_posterior_mean():
+    problem, sigma = problem_for(1, 0), 0.25
+    with pm.Model():
+        log_h = pm.Normal("log_h", -2.0, 1.0, shape=1)
+        pm.Normal("y", loo_fitted(problem, pt.exp(log_h)), sigma, observed=problem.y)
+        settings = {"progressbar": False, "compute_convergence_checks": False, "nuts_sampler": "pymc"}
+        idata = pm.sample(400, tune=200, chains=2, cores=2, random_seed=0, **settings)
+    draws = idata.posterior["log_h"].to_numpy()[..., 0]
+
+    grid = np.linspace(-8, 2, 500)
+    squares = np.array([np.sum((problem.y - problem.fitted(h)) ** 2) for h in np.exp(grid)])
+    exact = np.average(grid, weights=np.exp(-squares / (2 * sigma**2) - (grid + 2) ** 2 / 2))
+    batches = draws.reshape(20, -1).mean(axis=1)
+    assert abs(draws.mean() - exact) < 4 * batches.std(ddof=1) / np.sqrt(20)
