@@ -1,0 +1,150 @@
+"""From a table with one quote a row, or two, to parsed fields with one quote a row."""
+
+import re
+from collections import defaultdict
+from typing import Any, TypeAlias
+
+import pandas as pd
+from numpy.typing import NDArray
+
+from stateprice._errors import InputError
+from stateprice.market.reading.dates import day_comes_first, parse_date, read_dates
+from stateprice.market.reading.numbers import decimal_mark, holds_numbers, read_numbers
+from stateprice.market.reading.roles import PRICES, Role
+from stateprice.market.reading.table import Table
+
+Layout: TypeAlias = dict[str | None, dict[str, int]]
+"""For each quote in a row, the column of each field. Keys are None, "call" and "put", or "left" and "right"."""
+
+_DATES = ("date", "expiry")
+_TEXTS = ("kind", "is_call", "is_put", "symbol", "root")
+_OWN = (*PRICES, "volume", "open_interest")  # A call and a put cannot share these.
+
+
+def find_layout(table: Table, named: list[Role | None]) -> Layout:
+    """Choose a column for each field of each quote in a row, and note the choice."""
+    roles = {column: role for column, role in enumerate(named) if role}
+    roles = {c: settled for c, role in roles.items() if (settled := _settled(table, c, role, roles))}
+    roles = _with_sides(table, roles)
+    sides = dict.fromkeys(role.side for role in roles.values() if role.side and role.field in PRICES)
+    layout: Layout = {side: _choose(table, roles, side) for side in list(sides) or [None]}
+    for fields in layout.values():
+        _require_quotes(table, fields)
+    shape = "Calls and puts stand side by side" if len(layout) > 1 else "Each row is one quote"
+    used: dict[str, dict[str, None]] = defaultdict(dict)
+    for fields in layout.values():
+        for field, column in fields.items():
+            used[field][table.label(column)] = None
+    listed = ", ".join(f"{field} from {' and '.join(labels)}" for field, labels in used.items())
+    table.notes.append(f"{shape}. Columns read: {listed}.")
+    return layout
+
+
+def unfold(table: Table, layout: Layout, decimal: str | None, dayfirst: bool | None) -> pd.DataFrame:
+    """Parse the chosen columns and stack the sides, whose names become ``kind``. The index is the line."""
+    chosen = {column: field for fields in layout.values() for field, column in fields.items()}
+    mark = decimal_mark(table, [c for c, field in chosen.items() if field not in _DATES + _TEXTS], decimal)
+    order = day_comes_first(table, [c for c, field in chosen.items() if field in _DATES], dayfirst)
+    parsed: dict[int, NDArray[Any]] = {}
+    for column, field in chosen.items():
+        if field in _TEXTS:
+            positions, texts = table.distinct(column)
+            parsed[column] = texts.to_numpy()[positions]
+        elif field in _DATES:
+            parsed[column] = read_dates(table, column, order)
+        else:
+            parsed[column] = read_numbers(table, column, mark)
+    blocks = []
+    for side, fields in layout.items():
+        block = pd.DataFrame({field: parsed[column] for field, column in fields.items()}, table.cells.index)
+        blocks.append(block.assign(kind=side) if side else block)
+    return pd.concat(blocks)
+
+
+def _settled(table: Table, column: int, role: Role, roles: dict[int, Role]) -> Role | None:
+    """Let the contents decide where a name has two meanings."""
+    if role.field == "either":
+        if not holds_numbers(table, column):
+            return role._replace(field="symbol")
+        alone = sum(other.field == "either" for other in roles.values()) == 1
+        if alone and any(other.field in PRICES and not other.side for other in roles.values()):
+            return Role(f"is_{role.side}")
+        return role._replace(field="price")
+    if role.field == "term":
+        texts = table.distinct(column)[1][:100]
+        is_dated = any(parse_date(text, True) or parse_date(text, False) for text in texts)
+        return role._replace(field="expiry") if is_dated else role
+    if role.field == "spot" and table.header[column].lower() == "underlying":
+        return role if holds_numbers(table, column) else None
+    if role.field == "volume" and table.header[column].lower() == "vol":
+        is_volatility = any(re.match(r"0?[.,]\d*[1-9]|.*%", text) for text in table.distinct(column)[1])
+        return None if is_volatility else role
+    if role.field in ("day", "month", "year"):
+        return role if {"day", "month", "year"} <= {other.field for other in roles.values()} else None
+    return role
+
+
+def _with_sides(table: Table, roles: dict[int, Role]) -> dict[int, Role]:
+    """Where the same price is named twice, give the first of each pair one side and the second the other."""
+    places: dict[Role, list[int]] = defaultdict(list)
+    for column, role in roles.items():
+        if role.side is None:
+            places[role].append(column)
+    pairs = [columns for role, columns in places.items() if role.field in PRICES and len(columns) == 2]
+    if not pairs or any(role.field in ("kind", "is_call", "is_put") for role in roles.values()):
+        return roles
+    left, right = _side_names(table, roles)
+    sided = dict(roles)
+    for role, columns in places.items():
+        if len(columns) == 2:
+            sided |= {columns[0]: role._replace(side=left), columns[1]: role._replace(side=right)}
+    return sided
+
+
+def _side_names(table: Table, roles: dict[int, Role]) -> tuple[str, str]:
+    """The kinds from left to right, if the header or the banner above it gives them."""
+    in_header = [role.side for role in roles.values() if role.side]
+    banner = re.findall(r"[a-z]+", table.titles[-1].lower()) if table.titles else []
+    # A sentence such as "Puts and calls on SPX" says nothing of their order.
+    in_banner = [word.removesuffix("s") for word in banner if word not in ("option", "options")]
+    for names in (in_header, in_banner):
+        if set(names) == {"call", "put"}:
+            return ("call", "put") if names[0] == "call" else ("put", "call")
+    return "left", "right"
+
+
+def _choose(table: Table, roles: dict[int, Role], side: str | None) -> dict[str, int]:
+    candidates: dict[str, list[tuple[bool, int, int]]] = defaultdict(list)
+    for column, role in roles.items():
+        if role.side == side or (role.side is None and role.field not in _OWN):
+            candidates[role.field].append((role.side != side, role.rank, column))
+    fields = {}
+    for field, found in candidates.items():
+        best, *others = sorted(found)
+        fields[field] = best[2]
+        for rival in others:
+            differs = rival[:2] == best[:2] and not table.cells[rival[2]].equals(table.cells[best[2]])
+            if differs and field != "symbol":
+                raise InputError(
+                    f"Columns {best[2]} and {rival[2]} (counted from 0) both hold the {field}, and differ. "
+                    f"Choose one, as in `columns='{field}={best[2]}'`."
+                )
+    return fields
+
+
+def _require_quotes(table: Table, fields: dict[str, int]) -> None:
+    lacking = []
+    if not {"strike", "symbol"} & fields.keys():
+        lacking.append("the strike")
+    if "price" not in fields and not {"bid", "ask"} <= fields.keys():
+        lacking.append("a price, or both bid and ask")
+    if not lacking:
+        return
+    if any(table.header):
+        seen = f"The header has {', '.join(map(repr, table.header[:40]))}"
+    else:
+        seen = f"The file has no header, and its first row is {table.cells.iloc[0, :40].tolist()}"
+    raise InputError(
+        f"No column was recognised as {', nor as '.join(lacking)}. {seen}. Name the columns in order, as in "
+        "`columns='strike,kind,bid,ask'`, or pair our names with the file's, as in `columns='strike=K'`."
+    )

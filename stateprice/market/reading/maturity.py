@@ -1,0 +1,172 @@
+"""Quote date, expiry and time to expiry: any two give the third."""
+
+import numpy as np
+import pandas as pd
+
+from stateprice._errors import InputError
+from stateprice.market.reading.dates import calendar_days
+
+DAYS_A_YEAR = 365
+_DAYS_IN = {"years": DAYS_A_YEAR, "days": 1, "minutes": 1 / 1440}
+_LONGEST_YEARS = 30
+LONGEST_DAYS = _LONGEST_YEARS * DAYS_A_YEAR
+_SATURDAY = 5
+_LAST_SATURDAY_EXPIRY = pd.Timestamp("2015-12-31")
+
+
+def with_maturity(
+    quotes: pd.DataFrame, date: pd.Timestamp | None, days: float | None, notes: list[str]
+) -> pd.DataFrame:
+    """Fill ``date``, ``expiry`` and ``tau`` from each other, as far as the file and ``date`` allow."""
+    if "year" in quotes and quotes["date"].isna().all():
+        quotes = quotes.assign(date=_date_from_parts(quotes))
+    if date is not None and quotes["date"].nunique() <= 1:
+        if (stated := quotes["date"].max()) is not pd.NaT and stated != date:
+            notes.append(f"`date` replaces the file's {stated:%Y-%m-%d}.")
+        quotes = quotes.assign(date=date)
+    counted = _days_between(quotes, notes)
+    stated_days = _stated_days(quotes, is_needed=days is None and counted.isna().all(), notes=notes)
+    # A fraction of a day refines the dates; a count that contradicts them follows some other convention.
+    refines = (stated_days - counted).abs() < 1
+    if (contrary := (stated_days - counted).abs() > 1.001).any():
+        notes.append(
+            f"The dates override the file's time to expiry, which differs in {contrary.sum()} quotes."
+        )
+    left = stated_days.where(refines | counted.isna(), counted)
+    return _with_both_dates(quotes.assign(tau=left / DAYS_A_YEAR), notes)
+
+
+def select(
+    quotes: pd.DataFrame,
+    date: pd.Timestamp | None,
+    expiry: pd.Timestamp | None,
+    days: float | None,
+    notes: list[str],
+) -> pd.DataFrame:
+    """Keep the quotes that ``date``, ``expiry`` and ``days`` ask for."""
+    for field, wanted in (("date", date), ("expiry", expiry)):
+        if wanted is None:
+            continue
+        keep = quotes[field] == wanted
+        if field == "expiry" and not keep.any():
+            keep = _settlement(quotes["expiry"]) == wanted
+        if not keep.any():
+            found = _listed([f"{day:%Y-%m-%d}" for day in sorted(quotes[field].dropna().unique())])
+            raise InputError(f"No quote has the {field} {wanted:%Y-%m-%d}. Choose `{field}` from {found}.")
+        quotes = _kept(quotes, keep, f"the {field} {wanted:%Y-%m-%d}", notes)
+    return quotes if days is None else _with_days(quotes, days, notes)
+
+
+def with_expiry(quotes: pd.DataFrame, expiry: pd.Timestamp, notes: list[str]) -> pd.DataFrame:
+    """Supply the expiry of quotes that have none."""
+    if quotes["expiry"].notna().any():
+        return quotes
+    left = (quotes["tau"] * DAYS_A_YEAR).dropna()
+    if left.max() - left.min() > 1:
+        raise InputError(
+            f"The quotes have no dates, so `expiry` cannot choose among their maturities of {_days(left)} "
+            "days. Pass `date=` too, or choose by `days=`."
+        )
+    quotes = quotes.assign(expiry=expiry)
+    if left.empty:
+        return quotes.assign(tau=_days_between(quotes, notes) / DAYS_A_YEAR)
+    return _with_both_dates(quotes, notes)
+
+
+def _with_days(quotes: pd.DataFrame, days: float, notes: list[str]) -> pd.DataFrame:
+    left = quotes["tau"] * DAYS_A_YEAR
+    if left.max() - left.min() >= 1 - 1e-9:
+        distance = (left - days).abs()
+        if distance.min() >= 1:
+            raise InputError(f"No quote has {days:g} days to expiry. Choose `days` from {_days(left)}.")
+        nearest = left.iloc[np.nanargmin(distance)]
+        quotes = _kept(quotes, (left - nearest).abs() < 0.5, f"{days:g} days to expiry", notes)
+    elif left.notna().any():
+        if abs(left.median() - days) > 1e-6:
+            notes.append(f"`days` replaces the {left.median():g} days to expiry of the file and its dates.")
+    elif quotes["expiry"].nunique() > 1:
+        raise InputError("The quotes have several expiries, so one `days` cannot fit. Pass `date=` instead.")
+    return _with_both_dates(quotes.assign(tau=days / DAYS_A_YEAR), notes)
+
+
+def _kept(quotes: pd.DataFrame, keep: pd.Series, what: str, notes: list[str]) -> pd.DataFrame:
+    if not keep.all():
+        notes.append(f"Selected the {keep.sum():,} of {len(keep):,} quotes that have {what}.")
+    return quotes[keep]
+
+
+def _days(left: pd.Series) -> str:
+    return _listed([f"{days:g}" for days in np.unique(left.dropna().round())])
+
+
+def _listed(items: list[str]) -> str:
+    return ", ".join(items if len(items) <= 80 else [*items[:40], "...", *items[-40:]]) or "none"
+
+
+def _date_from_parts(quotes: pd.DataFrame) -> pd.Series:
+    dates = calendar_days(quotes["year"], quotes["month"], quotes["day"])
+    if dates.isna().any():
+        raise InputError(
+            f"The day, month and year of line {dates.index[dates.isna()][0]} are not a date. "
+            "Check their order in `columns`, and write the year in full."
+        )
+    return dates
+
+
+def _settlement(expiry: pd.Series) -> pd.Series:
+    """Until 2015, US monthly options expired on the Saturday after the third Friday, their payoff fixed."""
+    formal = (expiry.dt.weekday == _SATURDAY) & expiry.dt.day.between(16, 22)
+    return expiry.mask(formal & (expiry <= _LAST_SATURDAY_EXPIRY), expiry - pd.Timedelta(days=1))
+
+
+def _days_between(quotes: pd.DataFrame, notes: list[str]) -> pd.Series:
+    settlement = _settlement(quotes["expiry"])
+    days = (settlement - quotes["date"]).dt.days.astype(float)
+    if ((settlement < quotes["expiry"]) & days.notna()).any():
+        notes.append("Time to a Saturday expiry is counted to the Friday before, when the payoff is fixed.")
+    return days
+
+
+def _stated_days(quotes: pd.DataFrame, is_needed: bool, notes: list[str]) -> pd.Series:
+    """The days to expiry by the file's own column, NaN if it has none."""
+    unit = next((unit for unit in _DAYS_IN if unit in quotes), None)
+    if unit:
+        days = quotes[unit] * _DAYS_IN[unit]
+    elif "term" in quotes and (unit := _unit_of(quotes["term"].dropna(), is_needed)):
+        notes.append(f"By its values, the time to expiry is in {unit}.")
+        days = quotes["term"] * _DAYS_IN[unit]
+    else:
+        return pd.Series(np.nan, index=quotes.index)
+    if (longest := days.abs().max()) > LONGEST_DAYS:
+        raise InputError(
+            f"Read in {unit}, the time to expiry reaches {longest / DAYS_A_YEAR:g} years. "
+            "Give its unit in `columns=`, by naming the column 'years', 'days' or 'minutes'."
+        )
+    return days
+
+
+def _unit_of(term: pd.Series, is_needed: bool) -> str | None:
+    """The unit of a column with a name such as "T", which does not state it."""
+    if term.empty:
+        return None
+    if term.max() > _LONGEST_YEARS:
+        return "days"
+    # Few listed options outlive three years, and few counts of days are both fractional and that small.
+    if (term % 1 != 0).any() and term.min() < 3:
+        return "years"
+    if is_needed:
+        raise InputError(
+            f"The time to expiry, such as {term.iloc[0]:g}, may be in days or in years. Name its column, "
+            "as in `columns='days=T'` or `columns='years=T'`, or pass `days=` or `date=`."
+        )
+    return None
+
+
+def _with_both_dates(quotes: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    span = pd.to_timedelta((quotes["tau"] * DAYS_A_YEAR).round(), unit="D")
+    for field, other, sign in (("expiry", "date", 1), ("date", "expiry", -1)):
+        implied = quotes[other] + sign * span
+        if (quotes[field].isna() & implied.notna()).any():
+            notes.append(f"The {field} follows from the {other} and the time to expiry, to the nearest day.")
+            quotes = quotes.assign(**{field: quotes[field].where(quotes[field].notna(), implied)})
+    return quotes

@@ -1,0 +1,102 @@
+"""Numbers in any common spelling."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from stateprice._errors import InputError
+from stateprice._types import Floats
+from stateprice.market.reading.grid import looks_numeric
+from stateprice.market.reading.table import Table
+
+_DECORATION = re.compile(r"[$€£¥₹]|\b(?:USD|EUR|GBP|CHF|JPY|INR)\b|^['=]|\"")
+_GROUPING_BLANK = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+
+
+def _spelling(point: str, group: str) -> re.Pattern[str]:
+    # Groups of two digits are India's: 1,07,458.
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:(?:{group}\d{{3}})*|(?:{group}\d\d)+){group}\d{{3}}"
+    return re.compile(rf"[-+]?(?:(?:{whole})(?:{point}\d*)?|{point}\d+)(?:[eE][-+]?\d{{1,2}})?%?", re.ASCII)
+
+
+_SPELLINGS = {".": _spelling(r"\.", ","), ",": _spelling(",", r"\.")}
+
+
+def parse_number(text: str, decimal: str) -> float | None:
+    """The value of ``text`` under the given decimal mark, or None if it has none. "4%" is 0.04."""
+    spelling = _SPELLINGS[decimal]
+    if not spelling.fullmatch(text):
+        text = _GROUPING_BLANK.sub("", _DECORATION.sub("", text)).replace("−", "-").strip()
+        text = re.sub(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", re.sub(r"\s+%", "%", text))
+        if not spelling.fullmatch(text):
+            return None
+    text = text.replace(",", "") if decimal == "." else text.replace(".", "").replace(",", ".")
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
+def as_number(value: float | str, name: str) -> float:
+    """One finite number, such as the argument called ``name``."""
+    try:
+        number = parse_number(value.strip(), ".") if isinstance(value, str) else float(value)
+    except (TypeError, ValueError):
+        number = None
+    if number is None or isinstance(value, bool) or not np.isfinite(number):
+        raise InputError(f"`{name}` must be one finite number; got {value!r}.")
+    return number
+
+
+def holds_numbers(table: Table, column: int) -> bool:
+    """Whether most of a column's distinct values are numbers, as opposed to names or symbols."""
+    texts = [text for text in table.distinct(column)[1] if text][:100]
+    return 2 * sum(map(looks_numeric, texts)) >= len(texts)
+
+
+def decimal_mark(table: Table, columns: Iterable[int], decimal: str | None) -> str:
+    """The decimal mark of the given columns: "1,5" or "0.125" settles it, but "1,500" does not."""
+    if decimal is not None:
+        if decimal not in _SPELLINGS:
+            raise InputError(f"`decimal` must be '.' or ','; got {decimal!r}.")
+        return decimal
+    doubtful = []
+    for column in columns:
+        if _is_typed(table, column):
+            continue
+        for text in table.distinct(column)[1]:
+            point, comma = parse_number(text, "."), parse_number(text, ",")
+            if point is None and comma is not None:
+                table.notes.append(f"Numbers have a decimal comma, as in {text!r}.")
+                return ","
+            if comma is None and point is not None:
+                return "."
+            if point != comma:
+                doubtful.append((column, text))
+    for column, text in doubtful:
+        # Those who write decimal commas separate fields by semicolons.
+        if table.delimiter == ";" or "," in text:
+            raise InputError(
+                f"{table.locate(column, text)}, where the mark may set off decimals or thousands. "
+                "Pass `decimal='.'` or `decimal=','`."
+            )
+    return "."
+
+
+def read_numbers(table: Table, column: int, decimal: str) -> Floats:
+    """A column as floats, NaN where a value is missing. Any other text is an error."""
+    if _is_typed(table, column):
+        values = table.cells[column].to_numpy(dtype=float, na_value=np.nan)
+        if not np.isinf(values).any():
+            return values
+    positions, texts = table.distinct(column)
+    numbers = [parse_number(text, decimal) if text else np.nan for text in texts]
+    if None in numbers:
+        raise InputError(
+            f"{table.locate(column, texts[numbers.index(None)])}, which is not a number with the decimal "
+            f"mark {decimal!r}. Correct or empty the cell, or check `decimal=` and `columns=`."
+        )
+    return np.array(numbers, dtype=float)[positions]
+
+
+def _is_typed(table: Table, column: int) -> bool:
+    return bool(pd.api.types.is_numeric_dtype(table.cells[column]))

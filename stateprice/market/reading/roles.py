@@ -1,0 +1,100 @@
+"""What a column of quotes holds, judged by its name."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+# Where a file has two columns for one field, the earlier synonym wins.
+_SYNONYMS = {
+    "strike": "strike strikeprice strikes exerciseprice strikepr strkpric strikepx k",
+    "kind": "kind optiontype opttype optiontyp optntp cpflag callput putcall callorput putorcall cp pc right "
+    "type contracttype optionkind optionright option flag side",
+    "is_call": "iscall",
+    "is_put": "isput",
+    "bid": "bid bidprice bestbid bidpx pxbid bids",
+    "ask": "ask askprice bestask offer bestoffer offerprice askpx pxask asks",
+    "price": "optionprice settle settlement settleprice settlementprice settlepr last lastprice lastsale ltp "
+    "lasttradedprice lasttradeprice pxlast price prices premium close closeprice closingprice mid midprice "
+    "midpoint mark markprice p",
+    "volume": "volume totalvolume tradevolume contracts noofcontracts vol",
+    "open_interest": "openinterest openint oi",
+    "symbol": "contractsymbol optionsymbol contractname occsymbol contract symbol",
+    "root": "root optionroot",
+    "spot": "spot spotprice underlyingprice underlyingvalue underlyinglast underlyingclose stockprice "
+    "indexlevel indexprice underlying s s0",
+    "date": "date quotedate tradedate tradingdate datadate asofdate asof valuationdate pricingdate "
+    "datepulled snapshotdate quotedatetime quotetime datetime timestamp",
+    "day": "day",
+    "month": "month",
+    "year": "year",
+    "expiry": "expiry expiration expirydate expirationdate expdate exdate expiredate expirydt maturitydate "
+    "expires exp",
+    "years": "years tau yearstoexpiry yearstoexpiration yearstomaturity tyears ttmyears maturityyears "
+    "timetoexpiryyears timetomaturityyears",
+    "days": "days dte dtm daystoexpiry daystoexpiration daystomaturity tdays ttmdays maturitydays "
+    "timetoexpirydays timetomaturitydays",
+    "minutes": "minutes minutestoexpiry minutestoexpiration",
+    "term": "t ttm tte timetomaturity timetoexpiry timetoexpiration maturity",
+    "rate": "rate interestrate riskfreerate riskfree rf r",
+    "rate_percent": "ratepercent ratepct interestratepercent riskfreeratepercent rfpercent rpercent",
+    "dividend_yield": "dividendyield divyield q",
+    "dividend_yield_percent": "dividendyieldpercent dividendyieldpct divyieldpercent qpercent",
+}
+_FIELDS = {
+    name: (field, rank) for field, names in _SYNONYMS.items() for rank, name in enumerate(names.split())
+}
+_SIDES = dict.fromkeys(("call", "calls", "c", "ce"), "call") | dict.fromkeys(
+    ("put", "puts", "p", "pe"), "put"
+)
+_CURRENCY = re.compile(r"[\s_(\[]+(?:in )?(?:usd|eur|gbp|chf|jpy|inr)[)\]]?$")
+_LAST_RANK = 100
+
+PRICES = ("bid", "ask", "price")
+
+
+class Role(NamedTuple):
+    """A column's field, the kind it is confined to, if any, and how loose its name is (0 is exact).
+
+    The field "either" is a column called just "Calls" or "Puts", which may hold symbols or prices.
+    """
+
+    field: str
+    side: str | None = None
+    rank: int = 0
+
+
+def role_of(name: str) -> Role | None:
+    """The role that a name such as "Strike Price", "call_bid" or "ask.p" spells, if any."""
+    # pandas renames a second "Bid" to "Bid.1".
+    name = _CURRENCY.sub("", re.sub(r"\.\d$", "", name.strip().lower())).replace("%", "percent")
+    key = "".join(re.findall(r"[^\W_]+", name))
+    if key in _FIELDS:
+        field, rank = _FIELDS[key]
+        return Role(field, None, rank)
+    if key in ("call", "calls", "put", "puts"):
+        return Role("either", _SIDES[key], _LAST_RANK)
+    for word, side in _SIDES.items():
+        for rest in (key.removeprefix(word), key.removesuffix(word)):
+            # Single letters are too short to tell "c_k" from a word that is none of ours.
+            if len(rest) > 1 and rest in _FIELDS:
+                field, rank = _FIELDS[rest]
+                if field in (*PRICES, "volume", "open_interest", "symbol", "strike"):
+                    return Role(field, side, rank)
+    return None
+
+
+def roles_of(header: Sequence[str]) -> list[Role | None]:
+    """The role of each name in a header."""
+    roles = [role_of(name) for name in header]
+    letters = [name.lower() for name in header]
+    if "c" in letters and "p" in letters:  # Alone, P is a price; beside C it is a put's.
+        for letter in "cp":
+            roles[letters.index(letter)] = Role("price", _SIDES[letter], _LAST_RANK)
+    return roles
+
+
+def names_quotes(header: Sequence[str]) -> bool:
+    """Whether a row names both a price and something that identifies a contract."""
+    fields = {role.field for role in roles_of(header) if role}
+    prices, contracts = fields & {*PRICES, "either"}, fields & {"strike", "symbol", "either"}
+    return bool(prices and contracts) and len(prices | contracts) > 1
