@@ -115,7 +115,7 @@ def _date_from_parts(quotes: pd.DataFrame) -> pd.Series:
 
 def _settlement(expiry: pd.Series) -> pd.Series:
     """Until 2015, US monthly options expired on the Saturday after the third Friday, their payoff fixed."""
-    formal = (expiry.dt.weekday == _SATURDAY) & expiry.dt.day.between(16, 22)
+    formal = (expiry.dt.day_of_week == _SATURDAY) & expiry.dt.day.between(16, 22)
     return expiry.mask(formal & (expiry <= _LAST_SATURDAY_EXPIRY), expiry - pd.Timedelta(days=1))
 
 
