@@ -11,7 +11,7 @@ from stateprice._errors import InputError
 from stateprice._types import Floats
 from stateprice.likelihoods import inputs
 from stateprice.likelihoods.kernel_sums import local_constant, local_linear
-from stateprice.likelihoods.loo_pass import Layout, held_in_range, loo_pass
+from stateprice.likelihoods.loo_pass import Fit, Layout, held_in_range, kernel_for, loo_pass
 from stateprice.likelihoods.polynomial import polynomial_predict
 
 
@@ -57,15 +57,16 @@ class LeaveOneOut:
             groups=self.groups,
             orders=np.argsort(x, axis=1, kind="stable").astype(np.int64),
             spans=np.ptp(x, axis=1),
+            degree=np.array(self.degree, dtype=np.int64),
         )
 
     def fitted(self, bandwidth: ArrayLike) -> Floats:
         """Each row's fit from the rows outside its group, shape ``(n,)``."""
-        return loo_pass(self.d, self.degree, False)(*self.layout, self._read_bandwidth(bandwidth))[0]
+        return self._run(bandwidth, with_jacobian=False)[0]
 
     def fitted_and_jacobian(self, bandwidth: ArrayLike) -> tuple[Floats, Floats]:
         """The fits and, from the same pass, their derivatives in ``ln bandwidth``, shape ``(n, d)``."""
-        return loo_pass(self.d, self.degree, True)(*self.layout, self._read_bandwidth(bandwidth))
+        return self._run(bandwidth, with_jacobian=True)
 
     def predict(self, bandwidth: ArrayLike, points: ArrayLike) -> Floats:
         """The regression on all rows at `points`, shape ``(m,)``.
@@ -73,7 +74,7 @@ class LeaveOneOut:
         `points` is ``(m, d)``, a vector of values of a single regressor, or one point. A DataFrame's
         columns are matched to the regressors by name.
         """
-        x, y, weights, groups, orders, spans = self.layout
+        x, y, weights, groups, orders, spans, _ = self.layout
         held = held_in_range(self._read_bandwidth(bandwidth), spans)
         at = self._read_points(points)
         no_group = np.full(len(at), -1, dtype=np.int64)
@@ -92,6 +93,10 @@ class LeaveOneOut:
                 "Check that the points are in the units of `X`."
             )
         return values
+
+    def _run(self, bandwidth: ArrayLike, with_jacobian: bool) -> Fit:
+        run = loo_pass(kernel_for(self.d, self.degree))
+        return run(*self.layout, np.array(with_jacobian), self._read_bandwidth(bandwidth))
 
     def _read_bandwidth(self, bandwidth: Any) -> Floats:
         if isinstance(bandwidth, Mapping | pd.Series):

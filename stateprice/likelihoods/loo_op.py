@@ -5,11 +5,12 @@ from functools import cache
 from hashlib import sha256
 from inspect import getsource
 from sys import modules
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
-from pytensor.graph import Apply, FunctionGraph, Op, Variable, node_rewriter
+from pytensor.graph import Apply, Constant, FunctionGraph, Op, Variable, node_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.rewriting.basic import register_specialize
@@ -20,37 +21,38 @@ from stateprice.likelihoods.loo import LeaveOneOut
 
 
 class LooFit(Op):
-    """Maps a `Layout`'s arrays and the bandwidths to the fits and their Jacobian in ``ln bandwidth``.
+    """A `loo_pass`: its last two inputs are whether to compute the Jacobian, and the bandwidths.
 
-    The Jacobian is a second output so that a value and its gradient share one node, hence one pass.
-    The data are inputs, not properties, so that one compiled op serves every data set.
+    The Jacobian, in ``ln bandwidth``, is a second output so that a value and its gradient share one node,
+    hence one pass. Data and options are inputs, not properties, so that each kernel is compiled once.
     """
 
-    __props__ = ("d", "degree", "with_jacobian")
+    __props__ = ("kernel",)
 
-    def __init__(self, d: int, degree: int, with_jacobian: bool = True) -> None:
-        self.d, self.degree, self.with_jacobian = d, degree, with_jacobian
+    def __init__(self, kernel: str) -> None:
+        self.kernel = kernel
 
     def make_node(self, *inputs: Any) -> Apply:
         tensors = [pt.as_tensor_variable(value) for value in inputs]
-        (n,) = tensors[1].type.shape
-        return Apply(self, tensors, [pt.tensor(dtype="float64", shape=s) for s in ((n,), (n, self.d))])
+        d, n = tensors[0].type.shape
+        return Apply(self, tensors, [pt.tensor(dtype="float64", shape=shape) for shape in ((n,), (n, d))])
 
     def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Any) -> None:
-        run = loo_pass.loo_pass(self.d, self.degree, self.with_jacobian)
-        output_storage[0][0], output_storage[1][0] = run(*inputs)
+        output_storage[0][0], output_storage[1][0] = loo_pass.loo_pass(self.kernel)(*inputs)
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[False, False] for _ in node.inputs[:-1]] + [[True, True]]
 
-    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
-        *data, bandwidth = inputs
-        if isinstance(cotangents[1].type, DisconnectedType):
-            jacobian = outputs[1] if self.with_jacobian else LooFit(self.d, self.degree)(*inputs)[1]
-            gradient = (cotangents[0][:, None] * jacobian).sum(axis=0) / bandwidth
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], output_grads: Sequence[Any]) -> list:
+        *layout, _, bandwidth = inputs
+        if isinstance(output_grads[1].type, DisconnectedType):
+            # PyTensor merges this node with the value's. Building it anew also serves a graph that has
+            # already been rewritten to skip the Jacobian.
+            jacobian = self.make_node(*layout, np.array(True), bandwidth).outputs[1]
+            gradient = (output_grads[0][:, None] * jacobian).sum(axis=0) / bandwidth
         else:
-            gradient = grad_not_implemented(self, len(data), bandwidth, "Only first derivatives exist.")
-        return [*(DisconnectedType()() for _ in data), gradient]
+            gradient = grad_not_implemented(self, len(inputs) - 1, bandwidth, "Only first derivatives exist.")
+        return [*(DisconnectedType()() for _ in inputs[:-1]), gradient]
 
     # PyTensor 2 knows the method by this name.
     L_op = pullback
@@ -60,10 +62,11 @@ class LooFit(Op):
 @node_rewriter([LooFit])
 def skip_unused_jacobian(graph: FunctionGraph, node: Apply) -> dict[Variable, Variable] | None:
     """Spare a graph that takes no gradient the cost of the Jacobian."""
+    *layout, with_jacobian, bandwidth = node.inputs
     fitted, jacobian = node.outputs
-    if not node.op.with_jacobian or graph.clients[jacobian]:
+    if graph.clients[jacobian] or not cast(Constant, with_jacobian).data:
         return None
-    return {fitted: LooFit(node.op.d, node.op.degree, with_jacobian=False)(*node.inputs)[0]}
+    return {fitted: node.op.make_node(*layout, np.array(False), bandwidth).outputs[0]}
 
 
 @cache
@@ -75,7 +78,7 @@ def _source_version() -> int:
 
 @register_funcify_default_op_cache_key(LooFit)
 def _compile_for_numba(op: LooFit, **kwargs: Any) -> tuple[Callable, int]:
-    return numba_njit(loo_pass.loo_pass(op.d, op.degree, op.with_jacobian), fastmath=False), _source_version()
+    return numba_njit(loo_pass.loo_pass(op.kernel), fastmath=False), _source_version()
 
 
 def loo_fitted(problem: LeaveOneOut, bandwidth: TensorVariable) -> TensorVariable:
@@ -90,4 +93,5 @@ def loo_fitted(problem: LeaveOneOut, bandwidth: TensorVariable) -> TensorVariabl
             f"`bandwidth` must be a vector with one entry for each of {list(problem.names)}; "
             f"got shape {bandwidth.type.shape}."
         )
-    return LooFit(problem.d, problem.degree)(*problem.layout, bandwidth)[0]
+    op = LooFit(loo_pass.kernel_for(problem.d, problem.degree))
+    return cast(TensorVariable, op.make_node(*problem.layout, np.array(True), bandwidth).outputs[0])

@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 from numba.extending import register_jitable
 
-from stateprice._types import Floats, Ints
+from stateprice._types import Bools, Floats, Ints
 from stateprice.likelihoods.kernel_sums import constant_loo, local_linear
 from stateprice.likelihoods.polynomial import polynomial_loo
 
@@ -34,6 +34,7 @@ class Layout(NamedTuple):
     groups: Ints
     orders: Ints  # (d, n): the rows in ascending order of each regressor
     spans: Floats  # (d,): each regressor's range
+    degree: Ints  # no dimensions
 
 
 @njit(cache=True, nogil=True)
@@ -51,13 +52,13 @@ def _sorted(
 
 
 @njit(cache=True, nogil=True)
-def _unsorted(fitted: Floats, jacobian: Floats, order: Ints, usable: bool) -> Fit:
+def _unsorted(fitted: Floats, jacobian: Floats, order: Ints) -> Fit:
     n, d = jacobian.shape
     new_fitted, new_jacobian = np.empty(n), np.empty((n, d))
     for i in range(n):
-        new_fitted[order[i]] = fitted[i] if usable else np.nan
+        new_fitted[order[i]] = fitted[i]
         for k in range(d):
-            new_jacobian[order[i], k] = jacobian[i, k] if usable else np.nan
+            new_jacobian[order[i], k] = jacobian[i, k]
     return new_fitted, new_jacobian
 
 
@@ -89,24 +90,40 @@ def _polynomial(rows: tuple, bandwidth: Floats, spans: Floats, axis: int, degree
     return fitted, slope.reshape(y.size, 1)
 
 
-def loo_pass(d: int, degree: int, with_jacobian: bool) -> Callable[..., Fit]:
+_KERNELS = {"constant": _constant, "linear": _linear, "polynomial": _polynomial}
+
+
+def kernel_for(d: int, degree: int) -> str:
+    """The name of the kernel that fits this degree to `d` regressors."""
+    return "constant" if degree == 0 else "polynomial" if d == 1 else "linear"
+
+
+def loo_pass(kernel_name: str) -> Callable[..., Fit]:
     """The function from a `Layout`'s arrays and the bandwidths to fits ``(n,)`` and Jacobian ``(n, d)``.
 
-    Samplers propose anything, so it never raises: both results are NaN unless every bandwidth is
+    Samplers propose anything, so no value makes it raise: both results are NaN unless every bandwidth is
     positive, and an infinite bandwidth gives the limit. The Jacobian means nothing unless asked for.
+    Options come as arrays without dimensions, because numba compiles anew for each plain constant.
     """
-    kernel = _constant if degree == 0 else _polynomial if d == 1 else _linear
+    kernel = _KERNELS[kernel_name]
 
     def run(
-        x: Floats, y: Floats, weights: Floats, groups: Ints, orders: Ints, spans: Floats, bandwidth: Floats
+        x: Floats,
+        y: Floats,
+        weights: Floats,
+        groups: Ints,
+        orders: Ints,
+        spans: Floats,
+        degree: Ints,
+        with_jacobian: Bools,
+        bandwidth: Floats,
     ) -> Fit:
+        d, n = x.shape
         if bandwidth.size != d:
             raise ValueError("`bandwidth` must have one entry for each regressor.")
-        usable = np.bool_(True)
         for k in range(d):
-            usable &= bandwidth[k] > 0.0
-        if not usable:
-            return _unsorted(np.empty(y.size), np.empty((y.size, d)), orders[0], usable)
+            if not bandwidth[k] > 0.0:
+                return np.full(n, np.nan), np.full((n, d), np.nan)
         held = held_in_range(bandwidth, spans)
         # Sorting by the regressor that is the most bandwidths wide lets the most pairs be skipped.
         axis = 0
@@ -114,8 +131,7 @@ def loo_pass(d: int, degree: int, with_jacobian: bool) -> Callable[..., Fit]:
             if spans[k] / held[k] > spans[axis] / held[axis]:
                 axis = k
         rows = _sorted(x, y, weights, groups, orders[axis])
-        # The casts stop numba from compiling the kernel again for each constant.
-        fitted, jacobian = kernel(rows, held, spans, axis, np.int64(degree), np.bool_(with_jacobian))
-        return _unsorted(fitted, jacobian, orders[axis], usable)
+        fitted, jacobian = kernel(rows, held, spans, axis, degree.item(), with_jacobian.item())
+        return _unsorted(fitted, jacobian, orders[axis])
 
     return run

@@ -103,7 +103,7 @@ def test_matches_mpmath_where_weights_underflow(d, degree, scale, digits):
 @pytest.mark.parametrize("degree", [0, 1])
 @pytest.mark.parametrize("h", [(1.0, 0.02), (0.03, 2.0), (0.05, 0.05)])
 def test_matches_mpmath_on_a_grid_with_twins(degree, h):
-    """As in an option panel, the rows that carry weight lie on one line and say nothing of the other slope."""
+    """As in an option panel, the rows that carry weight lie on one line, so cannot fix both slopes."""
     X = np.array([(i, j) for i in range(4) for j in range(3)] + [(0, 0), (2, 1)], dtype=float)
     y = np.random.default_rng(3).normal(size=len(X))
     assert_exact(LeaveOneOut(y, X, degree=degree, groups=np.arange(len(X)) % 5), np.array(h), 2500)

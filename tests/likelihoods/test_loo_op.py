@@ -31,7 +31,9 @@ def value_and_gradient(problem, bandwidth):
 
 
 def passes(function):
-    return [node.op for node in function.maker.fgraph.apply_nodes if isinstance(node.op, LooFit)]
+    """For each pass that the function makes, whether it computes the Jacobian."""
+    nodes = function.maker.fgraph.apply_nodes
+    return [node.inputs[-2].data.item() for node in nodes if isinstance(node.op, LooFit)]
 
 
 @pytest.fixture(scope="module", params=[PYTHON, "NUMBA"], ids=["python", "numba"])
@@ -60,7 +62,7 @@ def test_each_back_end_gives_the_numpy_result_in_one_pass(compiled):
         fitted, jacobian = problem.fitted_and_jacobian(h[: problem.d])
         assert_allclose(value, fitted, atol=1e-12)
         assert_allclose(gradient, problem.y @ jacobian / h[: problem.d])
-    assert len(passes(function)) == len(problems)
+    assert passes(function) == [True] * len(problems)
 
 
 @pytest.mark.parametrize("h", [0.0, -1.0, -np.inf, np.nan])
@@ -78,10 +80,19 @@ def test_an_extreme_bandwidth_gives_the_limit(compiled, h):
 def test_value_alone_skips_the_jacobian_and_pickles():
     problem, h = problem_for(2, 1), pt.fvector()
     function = pickle.loads(pickle.dumps(pytensor.function([h], loo_fitted(problem, h), mode=PYTHON)))
-    assert passes(function) == [LooFit(2, 1, with_jacobian=False)]
+    assert passes(function) == [False]
     assert_allclose(function([0.25, 0.5]), problem.fitted([0.25, 0.5]))
     with pytest.raises(ValueError, match="one entry for each regressor"):
         function([0.25])
+
+
+@pytest.mark.parametrize(("d", "degree"), [(1, 2), (2, 0)])
+def test_pymc_gets_logp_and_gradient_from_one_pass(d, degree):
+    problem = problem_for(d, degree)
+    with pm.Model() as model:
+        pm.Normal("y", loo_fitted(problem, pm.HalfCauchy("h", 1, shape=d)), 0.3, observed=problem.y)
+    assert passes(model.logp_dlogp_function(ravel_inputs=True, mode=PYTHON)._pytensor_function) == [True]
+    assert passes(model.compile_logp(mode=PYTHON).f) == [False]
 
 
 def test_misuse_is_refused():
