@@ -166,12 +166,15 @@ def _read_all(
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources or not all(isinstance(one, str | os.PathLike | pd.DataFrame) for one in sources):
         raise InputError(f"`source` must be a path, a DataFrame or a list of them; got {source!r:.80}.")
+    choice = options.columns
     frames, names, notes = [], [], []
     for one in sources:
         item = one if isinstance(one, pd.DataFrame) else Path(one)
         name = item.name if isinstance(item, Path) else str(item.attrs.get("source", "DataFrame"))
         try:
-            table = load_table(item, options.columns.is_header, options.encoding)
+            table = load_table(
+                item, choice.is_header, encoding=options.encoding, drop_header=bool(choice.names)
+            )
             frames.append(_read_table(table, options))
         except InputError as error:
             raise InputError(f"{name or item}: {error}") from None
@@ -191,6 +194,8 @@ def _read_table(table: Table, options: _Options) -> pd.DataFrame:
         quotes[name] = pd.Series(index=quotes.index, dtype=_DTYPES[name])
     quotes = with_maturity(quotes, options.date, options.days, table.notes)
     quotes["kind"] = read_kinds(quotes, options.call_code, table.notes)
+    if len(layout) > 1:
+        quotes = quotes.sort_values("kind", kind="stable")  # Calls first, whichever side they stood on.
     quotes["price"] = _price_or_mid(quotes, table.notes)
     quotes["root"] = quotes["root"].where(quotes["root"] != "", np.nan)
     return quotes[list(_DTYPES)].astype(_DTYPES)
@@ -198,7 +203,7 @@ def _read_table(table: Table, options: _Options) -> pd.DataFrame:
 
 def _with_facts(quotes: pd.DataFrame, table: Table, options: _Options) -> pd.DataFrame:
     """Add what holds for every quote: an argument outranks a column, and a column the title."""
-    facts = title_facts(table, options.dayfirst)
+    facts = title_facts(table, options.decimal, options.dayfirst)
     for name, value in facts.items():
         if name not in quotes and options.given.get(name) is None:
             quotes[name] = value
@@ -214,8 +219,11 @@ def _with_facts(quotes: pd.DataFrame, table: Table, options: _Options) -> pd.Dat
 
 def _price_or_mid(quotes: pd.DataFrame, notes: list[str]) -> pd.Series:
     price, mid = quotes["price"], (quotes["bid"] + quotes["ask"]) / 2
-    # Beside a bid and an ask, a last sale of 0 means that the contract has not traded.
-    lacking = (price.isna() | (price == 0)) & mid.notna()
+    # Beside a bid or an ask, a last sale of 0 means that the contract has not traded.
+    price = price.mask((price == 0) & (quotes["bid"].notna() | quotes["ask"].notna()))
+    lacking = price.isna() & mid.notna()
     if lacking.any():
-        notes.append(f"The mid stands in as the price of {lacking.sum():,} quotes that have no last price.")
+        notes.append(
+            f"The price is the mid where the file has none: {lacking.sum():,} of {len(mid):,} quotes."
+        )
     return price.mask(lacking, mid)

@@ -66,7 +66,9 @@ class ColumnChoice:
         return roles
 
     def _roles_in_order(self, table: Table) -> list[Role | None]:
-        if len(self.names) != len(table.header):
+        # A delimiter at the end of each line makes an empty column, which needs no name.
+        unnamed = range(len(self.names), len(table.header))
+        if len(self.names) > len(table.header) or any(any(table.distinct(c)[1]) for c in unnamed):
             raise InputError(
                 f"`columns` has {len(self.names)} names but the table has {len(table.header)} columns. "
                 "Name them all in order, with '-' for each one to skip."

@@ -21,6 +21,7 @@ _MONTHS = (
 )
 _TIME = re.compile(r"(?:(?<=\d)t|[\s,@]+(?:at\s+)?)\d{1,2}(?::\d\d|\s?[ap]m\b).*|(?<=^\d{8})t\d{4}.*")
 _FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|\bof\b")
+_MAY_START_WITH_YEAR = re.compile(r"\d\d-\d\d-\d\d\b")
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 
 
@@ -73,7 +74,9 @@ def day_comes_first(table: Table, columns: Iterable[int], dayfirst: bool | None)
     for column in columns:
         for text in table.distinct(column)[1]:
             as_day, as_month = parse_date(text, True), parse_date(text, False)
-            if (as_day is None) != (as_month is None):
+            if _MAY_START_WITH_YEAR.match(text):
+                doubtful = doubtful or (column, text)
+            elif (as_day is None) != (as_month is None):
                 table.notes.append(f"Dates have the {'day' if as_day else 'month'} first, as in {text!r}.")
                 return as_day is not None
             if as_day != as_month:
@@ -81,7 +84,7 @@ def day_comes_first(table: Table, columns: Iterable[int], dayfirst: bool | None)
     if doubtful:
         raise InputError(
             f"{table.locate(*doubtful)}, and no date shows whether the day or the month comes first. "
-            "Pass `dayfirst=True` or `dayfirst=False`."
+            "Pass `dayfirst=True` or `dayfirst=False`; a year that comes first needs four digits."
         )
     return False
 
@@ -99,14 +102,21 @@ def read_dates(table: Table, column: int, dayfirst: bool) -> NDArray[np.datetime
     return np.array(days, dtype="datetime64[D]").astype("datetime64[ns]")[positions]
 
 
-def as_date(value: DateLike, name: str, dayfirst: bool | None = None) -> pd.Timestamp:
-    """One date, such as the argument called ``name``."""
+def possible_dates(text: str, dayfirst: bool | None) -> set[pd.Timestamp]:
+    """The days that a date on its own may name: none, one, or two if the order is open."""
     orders = (True, False) if dayfirst is None else (dayfirst,)
-    days = {parse_date(str(value), order) for order in orders} - {None}
+    if dayfirst is None and _MAY_START_WITH_YEAR.match(text):
+        return set()
+    return {pd.Timestamp(day).as_unit("ns") for order in orders if (day := parse_date(text, order))}
+
+
+def as_date(value: DateLike, name: str, dayfirst: bool | None) -> pd.Timestamp:
+    """One date, such as the argument called ``name``."""
+    days = possible_dates(str(value), dayfirst)
     if len(days) != 1:
-        fault = "may have the day or the month first" if days else "is not a date"
-        raise InputError(f"`{name}` must be a date written as YYYY-MM-DD; got {value!r}, which {fault}.")
-    return pd.Timestamp(days.pop()).as_unit("ns")
+        doubt = ", in which the day or the month may come first" if days else ""
+        raise InputError(f"`{name}` must be a date, best written as YYYY-MM-DD; got {value!r}{doubt}.")
+    return days.pop()
 
 
 def calendar_days(year: pd.Series, month: pd.Series, day: pd.Series) -> pd.Series:

@@ -79,9 +79,14 @@ def _decode(
             "Neither a column nor the prices tell calls from puts. Name the column, as in "
             "`columns='kind=Type'`, or the prices, as in `columns='call_price=Last'`."
         )
+    if set(codes) <= {"left", "right"}:
+        raise InputError(
+            "Two sets of prices stand side by side, and neither the header nor the prices show which are "
+            "the calls. Pass `call_code='left'` or `call_code='right'`."
+        )
     raise InputError(
         f"The kinds are coded {listed}, and the prices do not show which are the calls. "
-        f"Say so, as in `call_code={codes[-1]!r}`."
+        f"Pass {' or '.join(f'`call_code={code!r}`' for code in codes)}."
     )
 
 

@@ -8,13 +8,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stateprice._errors import InputError
-from stateprice.market.reading.dates import day_comes_first, parse_date, read_dates
+from stateprice.market.reading.dates import day_comes_first, possible_dates, read_dates
 from stateprice.market.reading.numbers import decimal_mark, holds_numbers, read_numbers
 from stateprice.market.reading.roles import PRICES, Role
 from stateprice.market.reading.table import Table
 
 Layout: TypeAlias = dict[str | None, dict[str, int]]
-"""For each quote in a row, the column of each field. Keys are None, "call" and "put", or "left" and "right"."""
+"""For each side of a row (None, "call" and "put", or "left" and "right"), the column of each field."""
 
 _DATES = ("date", "expiry")
 _TEXTS = ("kind", "is_call", "is_put", "symbol", "root")
@@ -71,8 +71,9 @@ def _settled(table: Table, column: int, role: Role, roles: dict[int, Role]) -> R
             return Role(f"is_{role.side}")
         return role._replace(field="price")
     if role.field == "term":
-        texts = table.distinct(column)[1][:100]
-        is_dated = any(parse_date(text, True) or parse_date(text, False) for text in texts)
+        # Five digits here are more likely minutes than a spreadsheet's date.
+        texts = [text for text in table.distinct(column)[1][:100] if not re.fullmatch(r"\d{5}(\.\d*)?", text)]
+        is_dated = any(possible_dates(text, None) for text in texts)
         return role._replace(field="expiry") if is_dated else role
     if role.field == "spot" and table.header[column].lower() == "underlying":
         return role if holds_numbers(table, column) else None

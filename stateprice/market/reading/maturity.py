@@ -10,6 +10,7 @@ DAYS_A_YEAR = 365
 _DAYS_IN = {"years": DAYS_A_YEAR, "days": 1, "minutes": 1 / 1440}
 _LONGEST_YEARS = 30
 LONGEST_DAYS = _LONGEST_YEARS * DAYS_A_YEAR
+_ALMOST_A_DAY = 0.99  # Leaves room for years rounded to five decimals.
 _SATURDAY = 5
 _LAST_SATURDAY_EXPIRY = pd.Timestamp("2015-12-31")
 
@@ -20,20 +21,23 @@ def with_maturity(
     """Fill ``date``, ``expiry`` and ``tau`` from each other, as far as the file and ``date`` allow."""
     if "year" in quotes and quotes["date"].isna().all():
         quotes = quotes.assign(date=_date_from_parts(quotes))
+    is_moved = False
     if date is not None and quotes["date"].nunique() <= 1:
-        if (stated := quotes["date"].max()) is not pd.NaT and stated != date:
-            notes.append(f"`date` replaces the file's {stated:%Y-%m-%d}.")
+        own = quotes["date"].max()
+        if is_moved := pd.notna(own) and own != date:
+            notes.append(f"`date` replaces the file's {own:%Y-%m-%d}.")
         quotes = quotes.assign(date=date)
     counted = _days_between(quotes, notes)
-    stated_days = _stated_days(quotes, is_needed=days is None and counted.isna().all(), notes=notes)
-    # A fraction of a day refines the dates; a count that contradicts them follows some other convention.
-    refines = (stated_days - counted).abs() < 1
-    if (contrary := (stated_days - counted).abs() > 1.001).any():
-        notes.append(
-            f"The dates override the file's time to expiry, which differs in {contrary.sum()} quotes."
-        )
-    left = stated_days.where(refines | counted.isna(), counted)
-    return _with_both_dates(quotes.assign(tau=left / DAYS_A_YEAR), notes)
+    stated = _stated_days(quotes, is_needed=days is None and counted.isna().all(), notes=notes)
+    # A fraction of a day refines the dates, and a column of years is taken at its word. A count of days
+    # that contradicts the dates follows another convention, such as trading days.
+    differs = ((stated - counted).abs() > _ALMOST_A_DAY).any()
+    trust_dates = differs and (is_moved or "years" not in quotes)
+    if differs:
+        used = "dates are" if trust_dates else "former is"
+        notes.append(f"The file's time to expiry differs from that between the dates; the {used} used.")
+    first, second = (counted, stated) if trust_dates else (stated, counted)
+    return _with_both_dates(quotes.assign(tau=first.where(first.notna(), second) / DAYS_A_YEAR), notes)
 
 
 def select(
@@ -62,7 +66,7 @@ def with_expiry(quotes: pd.DataFrame, expiry: pd.Timestamp, notes: list[str]) ->
     if quotes["expiry"].notna().any():
         return quotes
     left = (quotes["tau"] * DAYS_A_YEAR).dropna()
-    if left.max() - left.min() > 1:
+    if left.max() - left.min() > _ALMOST_A_DAY:
         raise InputError(
             f"The quotes have no dates, so `expiry` cannot choose among their maturities of {_days(left)} "
             "days. Pass `date=` too, or choose by `days=`."
@@ -75,9 +79,9 @@ def with_expiry(quotes: pd.DataFrame, expiry: pd.Timestamp, notes: list[str]) ->
 
 def _with_days(quotes: pd.DataFrame, days: float, notes: list[str]) -> pd.DataFrame:
     left = quotes["tau"] * DAYS_A_YEAR
-    if left.max() - left.min() >= 1 - 1e-9:
+    if left.max() - left.min() > _ALMOST_A_DAY:
         distance = (left - days).abs()
-        if distance.min() >= 1:
+        if distance.min() > _ALMOST_A_DAY:
             raise InputError(f"No quote has {days:g} days to expiry. Choose `days` from {_days(left)}.")
         nearest = left.iloc[np.nanargmin(distance)]
         quotes = _kept(quotes, (left - nearest).abs() < 0.5, f"{days:g} days to expiry", notes)
@@ -151,8 +155,8 @@ def _unit_of(term: pd.Series, is_needed: bool) -> str | None:
         return None
     if term.max() > _LONGEST_YEARS:
         return "days"
-    # Few listed options outlive three years, and few counts of days are both fractional and that small.
-    if (term % 1 != 0).any() and term.min() < 3:
+    # Listed options start within three years and end within twelve; counts of days are seldom fractional.
+    if (term % 1 != 0).any() and term.min() < 3 and term.max() < 12:
         return "years"
     if is_needed:
         raise InputError(

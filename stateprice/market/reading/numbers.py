@@ -1,5 +1,6 @@
 """Numbers in any common spelling."""
 
+import math
 import re
 from collections.abc import Iterable
 
@@ -18,7 +19,7 @@ _GROUPING_BLANK = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 def _spelling(point: str, group: str) -> re.Pattern[str]:
     # Groups of two digits are India's: 1,07,458.
     whole = rf"\d+|[1-9]\d{{0,2}}(?:(?:{group}\d{{3}})*|(?:{group}\d\d)+){group}\d{{3}}"
-    return re.compile(rf"[-+]?(?:(?:{whole})(?:{point}\d*)?|{point}\d+)(?:[eE][-+]?\d{{1,2}})?%?", re.ASCII)
+    return re.compile(rf"[-+]?(?:(?:{whole})(?:{point}\d*)?|{point}\d+)(?:[eE][-+]?\d{{1,3}})?%?", re.ASCII)
 
 
 _SPELLINGS = {".": _spelling(r"\.", ","), ",": _spelling(",", r"\.")}
@@ -33,7 +34,8 @@ def parse_number(text: str, decimal: str) -> float | None:
         if not spelling.fullmatch(text):
             return None
     text = text.replace(",", "") if decimal == "." else text.replace(".", "").replace(",", ".")
-    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    number = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    return number if math.isfinite(number) else None
 
 
 def as_number(value: float | str, name: str) -> float:

@@ -59,11 +59,16 @@ class Table:
 
 
 def load_table(
-    source: Path | pd.DataFrame, is_header: Callable[[Sequence[str]], bool], encoding: str | None = None
+    source: Path | pd.DataFrame,
+    is_header: Callable[[Sequence[str]], bool],
+    *,
+    encoding: str | None = None,
+    drop_header: bool = False,
 ) -> Table:
-    """Read a table whose header is the first row that passes ``is_header``.
+    """Read a table whose header is the row that passes ``is_header``.
 
     If no row passes, the header is the row of names just above the first numbers, if there is one.
+    ``drop_header`` is for callers who have names of their own, so that the file's need not fit the rows.
     """
     if isinstance(source, pd.DataFrame):
         return _from_frame(source)
@@ -73,6 +78,9 @@ def load_table(
     body = _without_remarks(rows[start + bool(header) :], header, notes)
     if not body:
         raise InputError("The file has no rows of numbers. Check that it is the right file, and whole.")
+    if start:
+        notes.append(f"The table starts on line {rows[start].line}; the lines above it are titles.")
+    header = [] if drop_header else header
     width = _checked_width(body, header)
     cells = [row.cells[:width] for row in body]
     return Table(
@@ -98,15 +106,21 @@ def _from_frame(frame: pd.DataFrame) -> Table:
 def _find_header(rows: list[Row], is_header: Callable[[Sequence[str]], bool]) -> tuple[int, list[str]]:
     """Where the table starts, and its header (empty if it has none)."""
     top = [row.cells for row in rows[:_MAX_TITLE_ROWS]]
+    counts = [sum(map(looks_numeric, cells)) for cells in top]
+    found = None
     for position, cells in enumerate(top):
+        if found is not None and counts[position] and not counts[found]:
+            break
+        # A banner such as "Calls, Strike, Puts" may pass too, so the last row before the numbers wins.
         if is_header(cells):
-            return position, cells
+            found = position
+    if found is not None:
+        return found, top[found]
     width = _usual_width(rows)
-    for position, cells in enumerate(top):
-        numbers = sum(map(looks_numeric, cells))
-        if numbers == len(_trimmed(cells)) or (numbers > 1 and len(cells) == width):
+    for position, (cells, numbers) in enumerate(zip(top, counts, strict=True)):
+        if 2 * numbers > len(_trimmed(cells)) or (numbers and len(_trimmed(cells)) == width):
             above = top[position - 1] if position else []
-            is_names = sum(map(bool, above)) > width / 2 and abs(len(above) - width) <= 1
+            is_names = sum(map(bool, above)) > width / 2
             if is_names and not any(map(looks_numeric, above)):
                 return position - 1, above
             return position, []
@@ -117,18 +131,33 @@ def _without_remarks(rows: list[Row], header: list[str], notes: list[str]) -> li
     body = [row for row in rows if row.cells != header and not _is_comment(row.cells[0])]
     if skipped := len(rows) - len(body):
         notes.append(f"Skipped {skipped} line(s) that are comments or repeat the header.")
-    while body and _is_footer(body[-1].cells):
+    if header and body and not re.search(r"\d", "".join(body[0].cells)):
+        line, cells = body.pop(0)
+        notes.append(f"Skipped line {line}, which has no digits, as part of the header: {_quoted(cells)}.")
+    while body and _is_footer(body[-1].cells, body[-2].cells if len(body) > 1 else [""]):
         line, cells = body.pop()
-        notes.append(f"Skipped line {line} as a footer: {' '.join(filter(None, cells))[:80]!r}.")
+        notes.append(f"Skipped line {line} as a footer: {_quoted(cells)}.")
     return body
+
+
+def _quoted(cells: list[str]) -> str:
+    return repr(" ".join(filter(None, cells))[:80])
 
 
 def _is_comment(cell: str) -> bool:
     return cell.startswith("#") and cell.lower() not in _MISSING
 
 
-def _is_footer(cells: list[str]) -> bool:
-    return bool(_SUMMARY.match(next(filter(None, cells), ""))) or not any(map(looks_numeric, cells))
+def _is_footer(cells: list[str], above: list[str]) -> bool:
+    if _SUMMARY.match(next(filter(None, cells), "")):
+        return True
+    # A download that broke off leaves a short row which begins like the one above: an error, not a footer.
+    is_cut = bool(re.search(r"\d", cells[0])) and _shape(above[0]).startswith(_shape(cells[0]))
+    return not (is_cut and any(map(looks_numeric, above))) and not any(map(looks_numeric, cells))
+
+
+def _shape(cell: str) -> str:
+    return re.sub(r"\d", "0", re.sub(r"[^\W\d]", "a", cell))
 
 
 def _usual_width(rows: list[Row]) -> int:
@@ -159,6 +188,7 @@ def _checked_width(body: list[Row], header: list[str]) -> int:
             raise InputError(
                 f"Line {line} has {len(cells)} fields where {'the header has' if header else 'others have'} "
                 f"{len(header) or usual}, so its values cannot be matched to columns. Mend or delete the "
-                "line; a value that contains the delimiter needs double quotes."
+                "line (a value that contains the delimiter needs double quotes), or, if the header is at "
+                "fault, name every column in `columns=`."
             )
     return width
