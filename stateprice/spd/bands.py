@@ -1,0 +1,115 @@
+"""The sampling error of a fitted density, and uniform bands from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+from scipy.interpolate import CubicSpline
+
+from stateprice._errors import InputError
+from stateprice._types import Floats
+from stateprice.spd.smile import smile_values
+from stateprice.spd.smoother import Smoother
+
+_POINTS = 201
+_REPLICATES = 4000
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorModel:
+    """The error of a density on a grid, as ``loadings @ z`` with z multivariate Student-t.
+
+    Attributes
+    ----------
+    k : (m,) array
+        The grid, in log moneyness.
+    density, below : (m,) arrays
+        The density of k and the distribution function on which bands are centred.
+    density_loadings, below_loadings : (m, r) arrays
+    degrees_of_freedom : float
+        Those of the estimated noise level.
+    """
+
+    k: Floats
+    density: Floats
+    below: Floats
+    density_loadings: Floats
+    below_loadings: Floats
+    degrees_of_freedom: float
+
+    def draw(self, size: int, rng: np.random.Generator) -> Floats:
+        """Draws of z, (r, size)."""
+        scale = np.sqrt(rng.chisquare(self.degrees_of_freedom, size) / self.degrees_of_freedom)
+        return rng.standard_normal((self.density_loadings.shape[1], size)) / scale
+
+    def density_limits(self, k: Floats, level: float, seed: int) -> tuple[Floats, Floats]:
+        """Limits that hold the true density at all of k at once."""
+        loadings = _interpolate(k, self.k, self.density_loadings)
+        error = np.linalg.norm(loadings, axis=1)
+        deviations = loadings @ self.draw(_REPLICATES, np.random.default_rng(seed))
+        width = critical_value(deviations.T, error, level) * error
+        centre = _interpolate(k, self.k, self.density)
+        return centre - width, centre + width
+
+    def probability_limits(self, k: Floats, level: float) -> tuple[Floats, Floats]:
+        """Limits for the probability below each k on its own; NaN beyond the grid."""
+        error = np.linalg.norm(_interpolate(k, self.k, self.below_loadings), axis=1)
+        width = stats.t.ppf((1 + check_level(level)) / 2, self.degrees_of_freedom) * error
+        centre = np.where((k < self.k[0]) | (k > self.k[-1]), np.nan, _interpolate(k, self.k, self.below))
+        return centre - width, centre + width
+
+
+def _interpolate(k: Floats, grid: Floats, values: Floats) -> Floats:
+    return CubicSpline(grid, values)(np.clip(k, grid[0], grid[-1]))
+
+
+def check_level(level: float, name: str = "level") -> float:
+    if not (isinstance(level, int | float | np.floating) and 0 < level < 1):
+        raise InputError(f"`{name}` must lie strictly between 0 and 1, such as 0.95; got {level!r}.")
+    return float(level)
+
+
+def critical_value(deviations: Floats, error: Floats, level: float) -> float:
+    """The quantile of the studentised supremum; ``deviations`` has a replicate in each row."""
+    suprema = np.max(np.abs(deviations) / np.maximum(error, np.finfo(float).tiny), axis=1)
+    return float(np.quantile(suprema, check_level(level)))
+
+
+def noise_level(smoother: Smoother, bandwidth: float) -> tuple[float, float]:
+    """The quotes' error in units of their precision, and its degrees of freedom.
+
+    The residuals are M·e for a known matrix M, so their sum of squares has mean σ²·tr(MᵀM) exactly, and
+    Satterthwaite's degrees of freedom tr(MᵀM)² / tr((MᵀM)²).
+    """
+    precision = smoother.precision
+    hat = smoother.operator(bandwidth, smoother.k)[0]
+    maker = np.eye(precision.size) - hat * precision / precision[:, None]
+    gram = maker.T @ maker
+    residuals = maker @ (smoother.volatility / precision)
+    return float(np.sqrt(residuals @ residuals / np.trace(gram))), float(
+        np.trace(gram) ** 2 / np.sum(gram**2)
+    )
+
+
+def smile_error(smoother: Smoother, bandwidth: float, low: float, high: float) -> ErrorModel:
+    """Carry the quotes' noise through the smoother, which is linear, and through the density's formula."""
+    k = smoother.grid(_POINTS, low, high)
+    operator = smoother.operator(bandwidth, k)
+    smile = operator @ smoother.volatility
+    noise, freedom = noise_level(smoother, bandwidth)
+    loadings = np.zeros((2, k.size, smoother.k.size))
+    for order, rows in enumerate(operator):
+        step = 1e-5 * smile[0] ** (1 - order) * np.eye(3)[:, [order]]
+        up, down = smile_values(k, *(smile + step)), smile_values(k, *(smile - step))
+        loadings += (np.subtract(up[:2], down[:2]) / (2 * step[order]))[..., None] * rows
+    loadings = _compress(loadings * noise * smoother.precision)
+    values = smile_values(k, *smile)
+    return ErrorModel(k, values.density, values.below, loadings[0], loadings[1], freedom)
+
+
+def _compress(loadings: Floats) -> Floats:
+    """The same covariance from few columns: a smooth curve has far fewer degrees of freedom than quotes."""
+    rows = loadings.reshape(-1, loadings.shape[-1])
+    size = np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), np.finfo(float).tiny)
+    _, strength, directions = np.linalg.svd(rows / size, full_matrices=False)
+    return loadings @ directions[: max(np.sum(strength > 1e-2), 1)].T

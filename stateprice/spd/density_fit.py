@@ -1,0 +1,255 @@
+"""The result of `fit_density`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.signal import find_peaks
+
+from stateprice._errors import InputError
+from stateprice._result import Result
+from stateprice._types import Floats
+from stateprice.market.black import implied_total_volatility
+from stateprice.market.chain import Chain
+from stateprice.models.bandwidth_fit import BandwidthFit
+from stateprice.spd.arguments import as_is_call, as_numbers, as_strikes
+from stateprice.spd.bands import ErrorModel, check_level
+from stateprice.spd.curve import Values
+from stateprice.spd.distribution import Distribution
+from stateprice.spd.rookley import Rookley
+
+QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+_MOVES = (0.01, 0.02, 0.03, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75)
+# A bump lower than this share of the peak cannot be seen in a plot and is not counted as a mode.
+_VISIBLE = 0.005
+_BAND_POINTS = 201
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DensityFit(Result):
+    """The state-price density of one expiry, scaled to a probability density of the price at expiry.
+
+    These are risk-neutral probabilities: they hold the price of risk as well as beliefs. Beyond
+    `tail_strikes` the shape is an extrapolation that matches the probability and the option price there.
+
+    Attributes
+    ----------
+    method : str
+    chain : Chain
+        The quotes that were used and those that were dropped; see also `dropped`.
+    """
+
+    method: str
+    chain: Chain
+    distribution: Distribution
+    error: ErrorModel
+    estimator: Rookley
+
+    @property
+    def forward(self) -> float:
+        """The forward price, which is the density's mean."""
+        return self.chain.forward
+
+    @property
+    def discount(self) -> float:
+        """The present value of one unit paid at expiry."""
+        return self.chain.discount
+
+    @property
+    def tau(self) -> float:
+        """Years to expiry."""
+        return self.chain.tau
+
+    @property
+    def dropped(self) -> pd.DataFrame:
+        """The expiry's quotes that were not used, each with its ``reason``."""
+        return self.chain.dropped.copy()
+
+    @property
+    def bandwidth_fit(self) -> BandwidthFit | None:
+        """The posterior of the bandwidth; None if the bandwidth was fixed."""
+        return self.estimator.posterior
+
+    @property
+    def idata(self) -> Any:
+        """The posterior draws, for ArviZ; None if the bandwidth was fixed."""
+        return self.bandwidth_fit.idata if self.bandwidth_fit else None
+
+    @property
+    def tail_strikes(self) -> tuple[float, float]:
+        """The prices at which the fitted curve ends and the tails begin."""
+        low, high = self.forward * np.exp(self.distribution.junctions)
+        return float(low), float(high)
+
+    @property
+    def tail_mass(self) -> tuple[float, float]:
+        """The probability in the left tail and in the right one."""
+        return self.distribution.tail_masses
+
+    def _at(self, x: Floats) -> Values:
+        # The clip keeps exp(k) finite; so far out, every tail is zero.
+        k = np.log(np.clip(x.ravel() / self.forward, 1e-300, 1e150))
+        return Values(*(values.reshape(x.shape) for values in self.distribution.evaluate(k)))
+
+    def pdf(self, x: ArrayLike) -> Floats:
+        """The density at a price ``x`` at expiry, per unit of price."""
+        x = as_numbers("x", x)
+        return (self._at(x).density / np.where(x > 0, x, np.inf))[()]
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        """The probability that the price at expiry is below ``x``."""
+        return np.clip(self._at(as_numbers("x", x)).below, 0, 1)[()]
+
+    def sf(self, x: ArrayLike) -> Floats:
+        """The probability that it is above ``x``; more accurate than ``1 - cdf(x)`` in the right tail."""
+        return np.clip(self._at(as_numbers("x", x)).above, 0, 1)[()]
+
+    def ppf(self, p: ArrayLike) -> Floats:
+        """The price below which lies probability ``p``."""
+        p = as_numbers("p", p)
+        if np.any(outside := (p < 0) | (p > 1)):
+            raise InputError(
+                f"`p` must lie between 0 and 1, such as 0.05 for 5%; got {p[outside].flat[0]:g}."
+            )
+        x, inner = np.where(p == 0, 0.0, np.inf), (p > 0) & (p < 1)
+        x[inner] = self.forward * np.exp(self.distribution.quantile(p[inner]))
+        return x[()]
+
+    def price(self, strike: ArrayLike, kind: ArrayLike = "call") -> Floats:
+        """The present value of European options; ``kind`` is "call" or "put", or an array of those."""
+        values = self._at(as_strikes(strike))
+        return (self.discount * self.forward * np.where(as_is_call(kind), values.call, values.put))[()]
+
+    def implied_volatility(self, strike: ArrayLike) -> Floats:
+        """The annual Black volatility of `price`."""
+        strike = as_strikes(strike)
+        values, is_call = self._at(strike), strike >= self.forward
+        price = np.where(is_call, values.call, values.put)
+        if np.any(remote := price < 1e-300):
+            raise InputError(
+                f"At a strike of {strike[remote].flat[0]:g} the option is worth too little to have an implied "
+                f"volatility. Choose strikes nearer the forward, {self.forward:.6g}."
+            )
+        return (implied_total_volatility(price, 1.0, strike / self.forward, is_call) / np.sqrt(self.tau))[()]
+
+    def band(self, level: float = 0.95, *, mass: float = 0.9) -> pd.DataFrame:
+        """A uniform band: with probability ``level`` the true density lies inside it at all strikes at once.
+
+        It spans the central ``mass`` of the probability, or as much of that as lies between `tail_strikes`.
+        It reflects the scatter of the quotes about a smooth smile, not the width of their spreads.
+
+        Returns
+        -------
+        DataFrame
+            ``strike``, ``estimate``, ``lower``, ``upper``.
+        """
+        wing = (1 - check_level(mass, "mass")) / 2
+        ends = np.clip(self.distribution.quantile(np.array([wing, 1 - wing])), *self.error.k[[0, -1]])
+        strike = np.linspace(*self.forward * np.exp(ends), _BAND_POINTS)
+        lower, upper = self.error.density_limits(
+            np.log(strike / self.forward), level, self.settings["random_seed"]
+        )
+        estimate = self.pdf(strike)
+        lower, upper = np.clip(lower / strike, 0, estimate), np.maximum(upper / strike, estimate)
+        return pd.DataFrame({"strike": strike, "estimate": estimate, "lower": lower, "upper": upper})
+
+    def moments(self) -> pd.DataFrame:
+        """Mean, sd, skewness and kurtosis (3 for a normal) of the ``price`` and of its ``log_return``.
+
+        The log return is from the forward. Skewness and kurtosis lean heavily on the tails.
+        """
+        k, probability = self.distribution.quadrature
+        columns = {}
+        for name, values in (("price", self.forward * np.exp(k)), ("log_return", k)):
+            mean = probability @ values
+            sd = np.sqrt(probability @ (values - mean) ** 2)
+            columns[name] = [mean, sd, *(probability @ ((values - mean) / sd) ** power for power in (3, 4))]
+        return pd.DataFrame(columns, index=["mean", "sd", "skewness", "kurtosis"])
+
+    @property
+    def model_free_volatility(self) -> float:
+        """The annual volatility that prices the log contract, √(−2·E ln(S/F)/τ): the VIX's definition."""
+        k, probability = self.distribution.quadrature
+        return float(np.sqrt(2 * probability @ (np.expm1(k) - k) / self.tau))
+
+    @cached_property
+    def modes(self) -> tuple[float, ...]:
+        """The prices at which the density has a visible peak, in ascending order."""
+        x = np.linspace(*self.ppf([1e-4, 1 - 1e-4]), 4001)
+        density = np.pad(self.pdf(x), 1)
+        peaks = find_peaks(density, prominence=_VISIBLE * density.max())[0]
+        return tuple(x[peaks - 1].tolist())
+
+    def tail_probabilities(self, moves: Sequence[float] | None = None, level: float = 0.95) -> pd.DataFrame:
+        """The probability of ending beyond each move from the forward: −0.1 is a fall of 10% or more.
+
+        By default the moves are round numbers near one, two and three standard deviations.
+
+        Returns
+        -------
+        DataFrame
+            ``move``, ``strike``, ``probability``, its pointwise limits ``lower`` and ``upper``, and
+            ``extrapolated``. That is true beyond `tail_strikes`, where no limits can be given.
+        """
+        move = self._round_moves() if moves is None else np.atleast_1d(as_numbers("moves", moves))
+        if np.any(move <= -1):
+            raise InputError(f"`moves` are decimals above −1, such as −0.1 for −10%; got {move.min():g}.")
+        strike = self.forward * (1 + move)
+        probability = np.where(move < 0, self.cdf(strike), self.sf(strike))
+        low, high = self.error.probability_limits(np.log1p(move), level)
+        low, high = np.where(move < 0, low, 1 - high), np.where(move < 0, high, 1 - low)
+        table = pd.DataFrame({"move": move, "strike": strike, "probability": probability})
+        limits = {"lower": np.clip(low, 0, probability), "upper": np.clip(high, probability, 1)}
+        return table.assign(**limits, extrapolated=np.isnan(low))
+
+    def _round_moves(self) -> Floats:
+        wanted = self.model_free_volatility * np.sqrt(self.tau) * np.array([0.6, 1.2, 2.4])
+        nearest = np.abs(np.log(np.divide.outer(wanted, _MOVES))).argmin(axis=1)
+        sizes = np.unique(np.take(_MOVES, nearest))
+        return np.concatenate([-sizes[::-1], sizes])
+
+    def repricing(self) -> pd.DataFrame:
+        """Each quote that was used, beside the price that the density gives it.
+
+        Returns
+        -------
+        DataFrame
+            ``strike``, ``kind``, ``bid``, ``ask``, ``price``, ``fitted``, ``error`` (fitted less price)
+            and, where there are spreads, ``inside``.
+        """
+        quotes = self.chain.quotes
+        fitted = self.price(quotes["strike"] * quotes["scale"], quotes["kind"]) / quotes["scale"]
+        table = quotes[["strike", "kind", "bid", "ask", "price"]].assign(fitted=fitted)
+        table["error"] = fitted - table["price"]
+        if self.chain.has_spreads:
+            table["inside"] = table["error"].abs() <= quotes["half_spread"] * (1 + 1e-9)
+        return table
+
+    def summary(self) -> pd.DataFrame:
+        """The main figures, in the column ``value``."""
+        moments, repricing = self.moments()["price"], self.repricing()
+        rows = {
+            "forward": self.forward,
+            "discount": self.discount,
+            "days": self.tau * 365,
+            **moments.to_dict(),
+            **{f"quantile_{p:.0%}": x for p, x in zip(QUANTILES, self.ppf(QUANTILES), strict=True)},
+            "atm_volatility": self.implied_volatility(self.forward),
+            "model_free_volatility": self.model_free_volatility,
+            "tail_mass": sum(self.tail_mass),
+            "bandwidth": self.estimator.bandwidth,
+            "quotes_used": len(repricing),
+            "quotes_dropped": len(self.chain.dropped),
+            "price_rmse": np.sqrt(np.mean(repricing["error"] ** 2)),
+        }
+        if self.chain.has_spreads:
+            rows["inside_spread"] = repricing["inside"].mean()
+        return pd.DataFrame({"value": rows}, dtype=float)
+
+    def _title(self) -> str:
+        expiry = f" to {self.chain.expiry:%Y-%m-%d}" if self.chain.expiry is not None else ""
+        return f"State-price density ({self.method}), {self.tau * 365:.4g} days{expiry}"

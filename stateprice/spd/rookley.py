@@ -1,0 +1,103 @@
+"""Rookley's density: smooth the implied volatilities, then differentiate the prices that they give."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stateprice._errors import InputError
+from stateprice._result import Check
+from stateprice._types import Floats
+from stateprice.likelihoods.loo import LeaveOneOut
+from stateprice.market.black import black_price, black_vega
+from stateprice.market.chain import Chain
+from stateprice.models.bandwidth_fit import BandwidthFit
+from stateprice.models.checks import CONVERGENCE
+from stateprice.models.posterior import build_posterior
+from stateprice.models.sampling import sample_posterior
+from stateprice.spd.bands import ErrorModel, noise_level, smile_error
+from stateprice.spd.cuts import Cuts, find_cuts
+from stateprice.spd.distribution import Distribution, Spliced
+from stateprice.spd.smoother import DEGREE, Smoother
+from stateprice.spd.splice import Targets, attach_tails
+
+# The posterior is split into this many equally likely strata, each stood for by its mean ln h.
+_STRATA = 8
+_SPLICE_POINTS = 1201
+# The band comes from a rougher fit than the estimate, whose bias is small beside its noise.
+_BAND_FACTOR = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class Rookley:
+    """How a density was smoothed.
+
+    Attributes
+    ----------
+    smoother : Smoother
+    bandwidth : float
+        The posterior mean, or the bandwidth that the user fixed.
+    posterior : BandwidthFit or None
+        None with a fixed bandwidth, as are the cuts.
+    cuts : Cuts or None
+    """
+
+    smoother: Smoother
+    bandwidth: float
+    posterior: BandwidthFit | None
+    cuts: Cuts | None
+
+    def checks(self) -> list[Check]:
+        return (
+            [check for check in self.posterior.checks if check.name in CONVERGENCE] if self.posterior else []
+        )
+
+
+def choose_bandwidth(
+    chain: Chain, smoother: Smoother, tolerance: float | None, prior: dict[str, Any], sampling: dict[str, Any]
+) -> Rookley:
+    """Draw the bandwidth's posterior, with its prior cut to the bandwidths that suit a density."""
+    regressor = pd.DataFrame({smoother.name: smoother.x})
+    strikes = chain.quotes["strike"].to_numpy()
+    problem = LeaveOneOut(
+        smoother.volatility, regressor, degree=DEGREE, weights=smoother.weights, groups=strikes
+    )
+    cuts = find_cuts(smoother, problem, chain.quotes["precision"].to_numpy(), tolerance)
+    fit = sample_posterior(build_posterior(problem, bounds=(cuts.lower, cuts.upper), **prior), **sampling)
+    return Rookley(smoother, float(fit.bandwidth[0]), fit, cuts)
+
+
+def strata(rookley: Rookley) -> Floats:
+    """Equally likely bandwidths that stand for the posterior."""
+    if rookley.posterior is None:
+        return np.array([rookley.bandwidth])
+    draws = np.sort(np.log(rookley.posterior.draws["bandwidth"].to_numpy().ravel()))
+    return np.exp([part.mean() for part in np.array_split(draws, _STRATA)])
+
+
+def estimate(chain: Chain, rookley: Rookley) -> tuple[Distribution, ErrorModel]:
+    """The density averaged over the bandwidth's posterior, and its sampling error."""
+    smoother, bandwidths = rookley.smoother, strata(rookley)
+    rough = _BAND_FACTOR * min(float(np.median(bandwidths)), np.ptp(smoother.x) / 4)
+    rough = max(rough, _BAND_FACTOR * np.ptp(smoother.x) / chain.quotes["strike"].nunique())
+    noise = noise_level(smoother, rough)[0] * smoother.precision
+    if chain.has_spreads:
+        noise = np.maximum(noise, chain.quotes["precision"].to_numpy() / 4)
+    strike = np.exp(smoother.k)
+    price = black_price(1.0, strike, smoother.volatility, smoother.k >= 0)
+    error = np.maximum(noise, 1e-9) * black_vega(1.0, strike, smoother.volatility)
+    components = tuple(_complete(smoother, h, Targets(smoother.k, price, error)) for h in bandwidths)
+    distribution = Distribution(components, np.full(bandwidths.size, 1 / bandwidths.size))
+    return distribution, smile_error(smoother, rough, *distribution.junctions)
+
+
+def _complete(smoother: Smoother, bandwidth: float, targets: Targets) -> Spliced:
+    smile, grid = smoother.smile(bandwidth), smoother.grid(_SPLICE_POINTS)
+    spliced = attach_tails(smile, grid, targets) if smile.volatility(grid)[0].min() > 0 else None
+    if spliced is None:
+        raise InputError(
+            f"At a bandwidth of {bandwidth:.3g} the smile implies no valid density near the money. "
+            "Leave `bandwidth` unset, or check that the quotes are of one expiry and one moment."
+        )
+    return spliced

@@ -1,0 +1,89 @@
+"""The local cubic regression of total volatility on moneyness."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from stateprice._types import Floats
+from stateprice.likelihoods.polynomial import polynomial_weights
+from stateprice.market.chain import Chain
+from stateprice.spd.smile import Smile
+
+DEGREE = 3
+# The fitted curve varies on the scale of the bandwidth, and a quintic follows it closely over a third of it.
+_KNOTS_PER_BANDWIDTH = 3
+_FEWEST_KNOTS, _MOST_KNOTS = 60, 400
+
+
+@dataclass(frozen=True, eq=False)
+class Smoother:
+    """The data of the regression, sorted by moneyness.
+
+    Attributes
+    ----------
+    k, volatility, precision : (n,) arrays
+        Log moneyness, total volatility, and the error of the latter up to a common factor.
+    unit : float or None
+        V₀ of the regressor asinh(k/V₀), which spaces the wings' few strikes like the centre's many.
+        None makes the regressor plain moneyness, strike over forward.
+    """
+
+    k: Floats
+    volatility: Floats
+    precision: Floats
+    unit: float | None
+
+    @classmethod
+    def of(cls, chain: Chain, *, plain_moneyness: bool = False, equal_weights: bool = False) -> "Smoother":
+        k, volatility, precision = (
+            chain.quotes[name].to_numpy(float, copy=True)
+            for name in ("log_moneyness", "total_volatility", "precision")
+        )
+        at_the_money = float(np.median(volatility[np.argsort(np.abs(k))[:3]]))
+        precision = np.ones_like(k) if equal_weights else precision
+        return cls(k, volatility, precision, None if plain_moneyness else at_the_money)
+
+    def with_precision(self, precision: Floats) -> "Smoother":
+        return replace(self, precision=precision)
+
+    @property
+    def name(self) -> str:
+        return "strike / forward" if self.unit is None else "scaled log moneyness"
+
+    @cached_property
+    def x(self) -> Floats:
+        return self._regressor(self.k)[0]
+
+    @cached_property
+    def weights(self) -> Floats:
+        return self.precision**-2.0
+
+    def _regressor(self, k: Floats) -> tuple[Floats, Floats, Floats]:
+        """x and its first two derivatives in k."""
+        if self.unit is None:
+            return np.exp(k), np.exp(k), np.exp(k)
+        radius = np.hypot(k, self.unit)
+        return np.arcsinh(k / self.unit), 1 / radius, -k / radius**3
+
+    def grid(self, size: int, low: float | None = None, high: float | None = None) -> Floats:
+        """Values of k, evenly spaced in the regressor; by default across all the quotes."""
+        ends = np.array([self.k[0] if low is None else low, self.k[-1] if high is None else high])
+        x = np.linspace(*self._regressor(ends)[0], size)
+        k = np.log(x) if self.unit is None else self.unit * np.sinh(x)
+        k[[0, -1]] = ends
+        return k
+
+    def operator(self, bandwidth: float, k: Floats) -> Floats:
+        """The weights, (3, len(k), n), that turn the quotes' volatilities into V, V′ and V″ at k."""
+        x, slope, curvature = self._regressor(k)
+        rows = polynomial_weights(self.x, self.weights, x, bandwidth, DEGREE)
+        rows[2] = rows[2] * slope[:, None] ** 2 + rows[1] * curvature[:, None]
+        rows[1] *= slope[:, None]
+        return rows
+
+    def smile(self, bandwidth: float) -> Smile:
+        """The fitted curve across all the quotes."""
+        size = np.clip(_KNOTS_PER_BANDWIDTH * np.ptp(self.x) / bandwidth, _FEWEST_KNOTS, _MOST_KNOTS)
+        knots = self.grid(int(size))
+        return Smile(knots, self.operator(bandwidth, knots) @ self.volatility)
