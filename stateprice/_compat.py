@@ -1,0 +1,21 @@
+"""What differs between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
+
+from importlib import metadata
+from typing import Any
+
+import xarray as xr
+
+
+def inference_data(groups: dict[str, xr.Dataset]) -> Any:
+    """The container that the installed ArviZ takes: ``InferenceData`` before 1.0, then ``DataTree``."""
+    if not metadata.version("arviz").startswith("0."):
+        return xr.DataTree.from_dict(groups)
+    import arviz
+
+    return arviz.InferenceData(**groups)
+
+
+def group(idata: Any, name: str) -> xr.Dataset:
+    """One group of either container, as a plain dataset."""
+    node = idata[name]
+    return node.to_dataset() if isinstance(node, xr.DataTree) else node

@@ -1,0 +1,89 @@
+"""The bandwidth posterior as a PyMC model, built from the formulas of `BandwidthPosterior`."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+
+from stateprice._types import Floats
+from stateprice.likelihoods.loo_op import loo_fitted
+from stateprice.models.box import Box
+from stateprice.models.posterior import BandwidthPosterior
+from stateprice.models.samplers.start import starting_point
+
+
+class BoxTransform(Transform):
+    """Lets PyMC sample bandwidths in the free coordinates of a `Box`."""
+
+    name = "box"
+    ndim_supp = 0
+
+    def __init__(self, box: Box) -> None:
+        self.box = box
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return self.box.free(pt.log(value), pt)
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return pt.exp(self.box.log_h(value, pt))
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return self.box.log_h(value, pt) + self.box.log_jacobian(value, pt)
+
+
+def build_model(posterior: BandwidthPosterior, integrate_sigma: bool) -> pm.Model:
+    """The model, with "bandwidth" and "sigma" among its variables and a mode as its initial point."""
+    problem = posterior.problem
+    start = np.exp(starting_point(posterior))
+    coords = {"regressor": list(problem.names), "observation": np.arange(problem.n)}
+    with pm.Model(coords=coords) as model:
+        fitted = loo_fitted(problem, _bandwidth(posterior, start))
+        if integrate_sigma:
+            _integrated_likelihood(posterior, fitted)
+        else:
+            variance = posterior.variance_scale(problem.fitted(start)) / posterior.variance_shape
+            sigma = _sigma(posterior, np.sqrt(variance))
+            pm.Normal("y", fitted, sigma / np.sqrt(problem.weights), observed=problem.y, dims="observation")
+    return model
+
+
+def _bandwidth(posterior: BandwidthPosterior, start: Floats) -> pt.TensorVariable:
+    family, log_scale = posterior.family, np.log(posterior.prior.scale)
+    # The slack keeps a point on a bound inside it after the round trip through exp and log.
+    lower, upper = posterior.log_bounds[0] - 1e-12, posterior.log_bounds[1] + 1e-12
+
+    def logp(h: Any) -> Any:
+        log_h = pt.log(h)
+        inside = (log_h >= lower) & (log_h <= upper)
+        return pt.switch(inside, family.log_density(log_h - log_scale, pt) - log_h, -np.inf)
+
+    # A support point, not an `initval`, which would bar PyMC's model transformations.
+    return pm.CustomDist(
+        "bandwidth",
+        logp=logp,
+        support_point=lambda rv, size: pt.as_tensor(start),
+        default_transform=BoxTransform(Box(*posterior.log_bounds)),
+        shape=start.shape,
+        dims="regressor",
+    )
+
+
+def _sigma(posterior: BandwidthPosterior, start: float) -> pt.TensorVariable:
+    variance = pm.InverseGamma.dist(np.float64(posterior.p / 2), np.float64(posterior.nu / 2))
+    return pm.CustomDist(
+        "sigma",
+        logp=lambda sigma: pm.logp(variance, sigma**2) + pt.log(2 * sigma),
+        support_point=lambda rv, size: pt.as_tensor(start),
+        default_transform=pm.distributions.transforms.log,
+    )
+
+
+def _integrated_likelihood(posterior: BandwidthPosterior, fitted: pt.TensorVariable) -> None:
+    scale, shape = posterior.variance_scale(fitted), np.float64(posterior.variance_shape)
+    pm.Potential("likelihood", posterior.log_marginal(scale, pt))
+    # Equation (15) as a function of a variable that is independent of h: any sampler then reports σ,
+    # while h moves on its marginal posterior.
+    ratio = pm.Gamma("precision_ratio", shape, shape)
+    pm.Deterministic("sigma", pt.sqrt(scale / (shape * ratio)))

@@ -1,0 +1,178 @@
+"""The posterior of the bandwidths of a kernel regression, evaluated without PyMC.
+
+The formulas that take ``xp`` (``numpy`` or ``pytensor.tensor``) also build the PyMC model.
+Bracketed numbers are the equations of Zhang, Brooks and King (2007).
+"""
+
+import math
+from copy import copy
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from stateprice._types import Floats, Ints
+from stateprice.likelihoods.loo import LeaveOneOut
+from stateprice.models.priors import Bounds, Family, Prior, positive, resolve_prior
+
+# Room for several quadratures, which revisit the same nodes, but not for a whole Markov chain.
+_REMEMBERED = 2000
+
+
+class BandwidthPosterior:
+    """π(ln h | y), with σ² integrated out (14). `build_posterior` makes one from a user's options.
+
+    Every ``log_h`` is the logarithm of the bandwidths in X's units, with the regressor on the last
+    axis, and every density is that of ln h.
+
+    Attributes
+    ----------
+    problem : LeaveOneOut
+    prior : Prior
+    p, nu : float
+        σ² ~ InverseGamma(p/2, ν/2).
+    twins : int
+        The number of duplicated rows that had to be put in one group with their twins.
+    log_bounds : (ndarray, ndarray)
+        The ends of the support; infinite where there are none.
+    """
+
+    def __init__(
+        self,
+        problem: LeaveOneOut,
+        prior: Prior,
+        p: float,
+        nu: float,
+        *,
+        family: Family | None = None,
+        twins: int = 0,
+    ) -> None:
+        self.problem, self.prior, self.p, self.nu, self.twins = problem, prior, p, nu, twins
+        self.family = family or prior.family()
+        self.log_bounds = prior.log_bounds()
+        self.variance_shape = (problem.n + p) / 2
+        self._constant = (
+            (np.log(problem.weights).sum() - problem.n * math.log(2 * math.pi) + p * math.log(nu / 2)) / 2
+            + math.lgamma(self.variance_shape)
+            - math.lgamma(p / 2)
+        )
+        self._seen: dict[bytes, float] = {}
+
+    def with_bounds(self, bounds: Bounds) -> "BandwidthPosterior":
+        """The same posterior with other cuts, in X's units. The two share their evaluations."""
+        other = copy(self)
+        other.prior = self.prior.cut(bounds)
+        other.log_bounds = other.prior.log_bounds()
+        return other
+
+    @property
+    def spacing(self) -> Floats:
+        """The median gap between neighbouring distinct values of each regressor."""
+        return np.array([np.median(np.diff(np.unique(x))) for x in self.problem.X.T])
+
+    @property
+    def log_range(self) -> tuple[Floats, Floats]:
+        """The span of ln h outside which the likelihood is close to its limits."""
+        return np.log(self.spacing / 4), np.log(4 * np.ptp(self.problem.X, axis=0))
+
+    @property
+    def log_reference(self) -> Floats:
+        """ln h by the normal reference rule."""
+        n, d = self.problem.X.shape
+        return np.log(self.problem.X.std(axis=0, ddof=1) * (4 / ((d + 2) * n)) ** (1 / (d + 4)))
+
+    def variance_scale(self, fitted: Any) -> Any:
+        """(S + ν)/2, the scale of the inverse-gamma distribution of σ² given h (15)."""
+        return (((fitted - self.problem.y) ** 2 * self.problem.weights).sum() + self.nu) / 2
+
+    def log_marginal(self, variance_scale: Any, xp: ModuleType = np) -> Any:
+        """The log likelihood with σ² integrated out, constants included."""
+        return self._constant - self.variance_shape * xp.log(variance_scale)
+
+    def log_prior(self, log_h: Any, xp: ModuleType = np) -> Any:
+        """The log prior before any cut, at one point or many."""
+        return self.family.log_density(log_h - np.log(self.prior.scale), xp).sum(axis=-1)
+
+    def log_likelihood(self, log_h: Floats) -> float:
+        """The leave-one-out log likelihood at one point, which may lie beyond the cuts."""
+        log_h = np.asarray(log_h, dtype=float).reshape(self.problem.d)
+        key = log_h.tobytes()
+        if key not in self._seen:
+            if len(self._seen) >= _REMEMBERED:
+                self._seen.clear()
+            self._seen[key] = float(
+                self.log_marginal(self.variance_scale(self.problem.fitted(np.exp(log_h))))
+            )
+        return self._seen[key]
+
+    def log_density(self, log_h: Floats) -> float:
+        """The unnormalised log posterior at one point."""
+        if not self._allows(log_h):
+            return -math.inf
+        return float(self.log_prior(log_h)) + self.log_likelihood(log_h)
+
+    def log_density_and_gradient(self, log_h: Floats) -> tuple[float, Floats]:
+        """`log_density` and its gradient in ln h, from one pass over the data."""
+        if not self._allows(log_h):
+            return -math.inf, np.zeros(self.problem.d)
+        fitted, jacobian = self.problem.fitted_and_jacobian(np.exp(log_h))
+        scale = self.variance_scale(fitted)
+        gradient = self.variance_shape / scale * ((self.problem.y - fitted) * self.problem.weights) @ jacobian
+        gradient += self.family.slope(log_h - np.log(self.prior.scale))
+        return float(self.log_prior(log_h) + self.log_marginal(scale)), gradient
+
+    def draw_sigma(self, log_likelihood: Floats, rng: np.random.Generator) -> Floats:
+        """Draw σ by (15) for each draw of h. The likelihood fixes S, so no regression is refitted."""
+        scale = np.exp((self._constant - log_likelihood) / self.variance_shape)
+        return np.sqrt(scale / rng.gamma(self.variance_shape, size=scale.shape))
+
+    def _allows(self, log_h: Floats) -> bool:
+        return bool(np.all((self.log_bounds[0] <= log_h) & (log_h <= self.log_bounds[1])))
+
+
+def build_posterior(
+    problem: LeaveOneOut,
+    prior: Any = "cauchy",
+    *,
+    bounds: Bounds = None,
+    lam: float = 1.0,
+    p: float = 2.0,
+    nu: float | None = None,
+    standardize: bool = True,
+) -> BandwidthPosterior:
+    """The posterior for a regression and the options of `fit_bandwidth`, with twins left out together."""
+    scale = problem.X.std(axis=0, ddof=1) if standardize else np.ones(problem.d)
+    record, family = resolve_prior(prior, lam, scale)
+    nu = _default_nu(problem) if nu is None else positive("nu", nu)
+    problem, twins = _group_twins(problem)
+    return BandwidthPosterior(problem, record.cut(bounds), positive("p", p), nu, family=family, twins=twins)
+
+
+def _default_nu(problem: LeaveOneOut) -> float:
+    """A ν that matters only once the residuals are rounding errors.
+
+    Any visible share of the total sum of squares would outweigh S in a nearly perfect fit. The first
+    term is reached by residuals of 1e-8 of y's spread, the second by residuals of 1e-12 of its level.
+    """
+    y, weights = problem.y, problem.weights
+    spread = weights @ (y - np.average(y, weights=weights)) ** 2
+    return float(max(1e-16 * spread + 1e-24 * (weights @ y**2), 1e-300))
+
+
+def _group_twins(problem: LeaveOneOut) -> tuple[LeaveOneOut, int]:
+    """Join the groups of rows that agree in X and y. Each would predict its twin and drive h to zero."""
+    n = problem.n
+    rows = np.unique(np.column_stack([problem.X, problem.y]), axis=0, return_inverse=True)[1].ravel()
+    groups: Ints = problem.groups
+    apart = np.unique(np.column_stack([rows, groups]), axis=0).shape[0] - (rows.max() + 1)
+    if not apart:
+        return problem, 0
+    links = coo_array((np.ones(n), (rows, n + groups)), shape=(2 * n, 2 * n))
+    joined = connected_components(links, directed=False)[1][rows]
+    X = pd.DataFrame(problem.X, columns=list(problem.names))
+    return LeaveOneOut(problem.y, X, degree=problem.degree, weights=problem.weights, groups=joined), int(
+        apart
+    )

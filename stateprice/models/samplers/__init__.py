@@ -1,0 +1,1 @@
+"""Samplers of a posterior in ln h, one to a file."""

@@ -1,0 +1,53 @@
+"""What a sampler needs of a posterior, and what it gives back."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from stateprice._types import Floats
+
+
+class Target(Protocol):
+    """A posterior density of the log bandwidths ``log_h``, of shape (d,)."""
+
+    @property
+    def log_bounds(self) -> tuple[Floats, Floats]:
+        """The ends of the support; infinite where there are none."""
+
+    @property
+    def log_range(self) -> tuple[Floats, Floats]:
+        """The span outside which the likelihood is close to its limits."""
+
+    @property
+    def log_reference(self) -> Floats:
+        """A rule-of-thumb bandwidth."""
+
+    def log_prior(self, log_h: Floats) -> Floats:
+        """Cheap, and vectorised over leading axes."""
+
+    def log_likelihood(self, log_h: Floats) -> float:
+        """Dear, and smooth in ln h."""
+
+    def log_density_and_gradient(self, log_h: Floats) -> tuple[float, Floats]: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """How much to sample, and how."""
+
+    draws: int
+    tune: int
+    chains: int
+    cores: int
+    progressbar: bool
+    rng: np.random.Generator
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Draws of ln h (chain, draw, d), with their log likelihood and statistics (chain, draw)."""
+
+    log_h: Floats
+    log_likelihood: Floats
+    stats: dict[str, np.ndarray]
