@@ -163,7 +163,7 @@ def _read_all(
     source: Source | Sequence[Source], options: _Options
 ) -> tuple[pd.DataFrame, list[str], list[str]]:
     """The quotes of every source, the sources' names, and the notes."""
-    sources = list(source) if isinstance(source, list | tuple) else [source]
+    sources = list(source) if isinstance(source, Sequence) and not isinstance(source, str) else [source]
     if not sources or not all(isinstance(one, str | os.PathLike | pd.DataFrame) for one in sources):
         raise InputError(f"`source` must be a path, a DataFrame or a list of them; got {source!r:.80}.")
     choice = options.columns

@@ -80,6 +80,7 @@ SPELLINGS = {
     ),
     "coded kinds": CODED,
     "flag": TIDY.replace("call", "0.0").replace("put", "1.0").replace("type", "is_put"),
+    "two flags": TIDY.replace("call", "1,0").replace("put", "0,1").replace("type", "call,put"),
     "maturity as a date": TIDY.replace("expiry", "maturity"),
 }
 
@@ -110,6 +111,7 @@ def test_result_has_the_documented_shape_and_reads_back(read):
         ("", "strike, call_bid, call_ask, put_bid, put_ask"),
         ("", {"strike": 0, "bid.c": 1, "ask.c": 2, 3: "put_bid", 4: "put_ask"}),
         ("too,few,names\n", ["strike", "call_bid", "call_ask", "put_bid", "put_ask"]),
+        ("Basis,Geld,Brief,Geld,Brief\n", "strike=Basis,bid=Geld,ask=Brief"),
         ("Basis,G,B,put bid,put ask\n", "strike=basis,call_bid=G,B=call_ask"),
     ],
 )
@@ -233,6 +235,7 @@ def test_percentages_that_say_so(read):
         ("a,b\n1,2\n", {}, "header has 'a', 'b'.*`columns="),
         (WIDE, {"columns": "strike,price"}, "2 names but the table has 5"),
         (TIDY, {"columns": "strike=nowhere"}, "pairs 'strike' with 'nowhere'"),
+        ("strike,call,x,put,y\n" + WIDE, {"columns": "ask=x"}, "'call_ask' or 'put_ask'"),
         (TIDY, {"columns": "strike=K,bid"}, "mixes names and pairs"),
         (TIDY.replace("1050.00", "1,050.00", 1), {}, "Line 5 has 8 fields"),
         (TIDY.replace("62.25,", ""), {}, "Line 3 has 6 fields"),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from stateprice._errors import InputError
-from stateprice.market.reading.roles import Role, names_quotes, role_of, roles_of
+from stateprice.market.reading.roles import CHOSEN, Role, names_quotes, role_of, roles_of
 from stateprice.market.reading.table import Table
 
 Columns: TypeAlias = str | Sequence[str | None] | Mapping[Any, str | int]
@@ -15,7 +15,6 @@ _NAMES = (
     "strike, kind, bid, ask, price, call_bid, call_ask, call_price, put_bid, put_ask, put_price, date, "
     "expiry, days, years, spot, rate, dividend_yield, volume, open_interest, symbol and root"
 )
-_CHOSEN = -1  # The rank of a column that the user named, which beats every synonym.
 
 
 @dataclass(frozen=True)
@@ -60,9 +59,10 @@ class ColumnChoice:
             return self._roles_in_order(table)
         roles = roles_of(table.header)
         for pair in self.pairs:
-            ours, column = _resolve(pair, table.header)
+            ours, columns = _resolve(pair, table.header)
             role = role_of(ours)
-            roles[column] = role and role._replace(rank=_CHOSEN)
+            for column in columns:
+                roles[column] = role and role._replace(rank=CHOSEN)
         return roles
 
     def _roles_in_order(self, table: Table) -> list[Role | None]:
@@ -81,20 +81,18 @@ class ColumnChoice:
         return roles
 
 
-def _resolve(pair: tuple[str, str], header: list[str]) -> tuple[str, int]:
-    """Our name and the column's position, whichever way round the pair was written."""
+def _resolve(pair: tuple[str, str], header: list[str]) -> tuple[str, list[int]]:
+    """Our name and the positions of the columns meant, whichever way round the pair was written."""
     lower = [name.lower() for name in header]
     for ours, theirs in (pair, pair[::-1]):
         if role_of(ours) is None and ours not in _SKIP:
             continue
         # Case is ignored only where it must be, since T and t may be two columns.
         names, wanted = (header, theirs) if theirs in header else (lower, theirs.lower())
-        if names.count(wanted) > 1:
-            raise InputError(f"Several columns are called {theirs!r}. In `columns`, give a position, from 0.")
         if wanted in names:
-            return ours, names.index(wanted)
+            return ours, [column for column, name in enumerate(names) if name == wanted]
         if theirs.isdecimal() and int(theirs) < len(header):
-            return ours, int(theirs)
+            return ours, [int(theirs)]
     listed = f" or a name among {', '.join(map(repr, header))}" if any(header) else ""
     raise InputError(
         f"`columns` pairs {pair[0]!r} with {pair[1]!r}. One must be among {_NAMES}; the other must be a "

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from stateprice._errors import InputError
 from stateprice.market.reading.dates import day_comes_first, possible_dates, read_dates
 from stateprice.market.reading.numbers import decimal_mark, holds_numbers, read_numbers
-from stateprice.market.reading.roles import PRICES, Role
+from stateprice.market.reading.roles import CHOSEN, PRICES, Role
 from stateprice.market.reading.table import Table
 
 Layout: TypeAlias = dict[str | None, dict[str, int]]
@@ -18,6 +18,7 @@ Layout: TypeAlias = dict[str | None, dict[str, int]]
 
 _DATES = ("date", "expiry")
 _TEXTS = ("kind", "is_call", "is_put", "symbol", "root")
+_FLAG = re.compile(r"[01]([.,]0*)?|true|false", re.IGNORECASE)
 _OWN = (*PRICES, "volume", "open_interest")  # A call and a put cannot share these.
 
 
@@ -64,12 +65,10 @@ def unfold(table: Table, layout: Layout, decimal: str | None, dayfirst: bool | N
 def _settled(table: Table, column: int, role: Role, roles: dict[int, Role]) -> Role | None:
     """Let the contents decide where a name has two meanings."""
     if role.field == "either":
-        if not holds_numbers(table, column):
-            return role._replace(field="symbol")
-        alone = sum(other.field == "either" for other in roles.values()) == 1
-        if alone and any(other.field in PRICES and not other.side for other in roles.values()):
+        is_flag = all(_FLAG.fullmatch(text) for text in table.distinct(column)[1])
+        if is_flag and any(other.field in PRICES and not other.side for other in roles.values()):
             return Role(f"is_{role.side}")
-        return role._replace(field="price")
+        return role._replace(field="price" if holds_numbers(table, column) else "symbol")
     if role.field == "term":
         # Five digits here are more likely minutes than a spreadsheet's date.
         texts = [text for text in table.distinct(column)[1][:100] if not re.fullmatch(r"\d{5}(\.\d*)?", text)]
@@ -117,8 +116,13 @@ def _side_names(table: Table, roles: dict[int, Role]) -> tuple[str, str]:
 def _choose(table: Table, roles: dict[int, Role], side: str | None) -> dict[str, int]:
     candidates: dict[str, list[tuple[bool, int, int]]] = defaultdict(list)
     for column, role in roles.items():
+        if side and role == Role(role.field, None, CHOSEN) and role.field in _OWN:
+            raise InputError(
+                f"Calls and puts stand side by side, so `columns` must say whose {role.field} column "
+                f"{table.label(column)} holds: 'call_{role.field}' or 'put_{role.field}'."
+            )
         if role.side == side or (role.side is None and role.field not in _OWN):
-            candidates[role.field].append((role.side != side, role.rank, column))
+            candidates[role.field].append((role.side != side and role.rank != CHOSEN, role.rank, column))
     fields = {}
     for field, found in candidates.items():
         best, *others = sorted(found)

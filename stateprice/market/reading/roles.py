@@ -49,6 +49,7 @@ _SIDES = dict.fromkeys(("call", "calls", "c", "ce"), "call") | dict.fromkeys(
 _CURRENCY = re.compile(r"[\s_(\[]+(?:in )?(?:usd|eur|gbp|chf|jpy|inr)[)\]]?$")
 _LAST_RANK = 100
 
+CHOSEN = -1  # The rank of a column that the user named, which beats every synonym.
 PRICES = ("bid", "ask", "price")
 
 
