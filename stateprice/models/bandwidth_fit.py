@@ -86,7 +86,7 @@ class BandwidthFit(Result):
 
     @cached_property
     def model(self) -> "pm.Model":
-        """The PyMC model of this posterior. Once saved or pickled, a user's prior is an interpolated table."""
+        """The PyMC model of this posterior. After saving or pickling, a user's prior is interpolated."""
         from stateprice.models.graph import build_model
 
         return build_model(self._posterior, self.settings["integrate_sigma"])

@@ -133,7 +133,8 @@ def _spacing_check(posterior: BandwidthPosterior, bandwidth: Floats) -> Check:
 def _flat_check(names: Sequence[str], evidence: Floats) -> Check:
     flat = evidence < _DECISIVE
     message = (
-        f"The data do not rule out an infinite bandwidth for {_listed(names, flat)}, so the prior sets its size."
+        f"The data do not rule out an infinite bandwidth for {_listed(names, flat)}, "
+        "so the prior sets its size."
         if flat.any()
         else f"An infinite bandwidth would lower the log likelihood by at least {evidence.min():.1f}."
     )

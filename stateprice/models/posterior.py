@@ -155,11 +155,11 @@ def _default_nu(problem: LeaveOneOut) -> float:
     """A ν that matters only once the residuals are rounding errors.
 
     Any visible share of the total sum of squares would outweigh S in a nearly perfect fit. The first
-    term is reached by residuals of 1e-8 of y's spread, the second by residuals of 1e-12 of its level.
+    term is reached by residuals of 1e-10 of y's spread, the second by residuals of 1e-12 of its level.
     """
     y, weights = problem.y, problem.weights
     spread = weights @ (y - np.average(y, weights=weights)) ** 2
-    return float(max(1e-16 * spread + 1e-24 * (weights @ y**2), 1e-300))
+    return float(max(1e-20 * spread + 1e-24 * (weights @ y**2), 1e-300))
 
 
 def _group_twins(problem: LeaveOneOut) -> tuple[LeaveOneOut, int]:

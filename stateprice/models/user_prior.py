@@ -106,4 +106,5 @@ def _require_distribution(dist: Any, d: int) -> None:
 
 
 def _label(dist: Any) -> str:
-    return pm.printing.str_for_dist(dist).split("~")[-1].strip()
+    """The family alone: PyMC prints internal parameters, which are not always those that the user gave."""
+    return pm.printing.str_for_dist(dist).split("~")[-1].split("(")[0].strip()
