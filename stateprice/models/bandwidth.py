@@ -1,7 +1,7 @@
 """Bayesian bandwidths for kernel regression, after Zhang, Brooks and King (2007)."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,7 +27,7 @@ def fit_bandwidth(
     degree: int = 0,
     prior: Any = "cauchy",
     sampler: str = "auto",
-    groups: ArrayLike | None = None,
+    groups: Iterable[Hashable] | None = None,
     *,
     weights: ArrayLike | None = None,
     bounds: Bounds = None,
@@ -122,7 +122,7 @@ def bandwidth_model(
     degree: int = 0,
     prior: Any = "cauchy",
     weights: ArrayLike | None = None,
-    groups: ArrayLike | None = None,
+    groups: Iterable[Hashable] | None = None,
     bounds: Bounds = None,
     lam: float = 1.0,
     p: float = 2.0,
@@ -157,7 +157,7 @@ def bandwidth_model(
 
 
 def _problem(
-    y: ArrayLike, X: ArrayLike, degree: int, weights: ArrayLike | None, groups: ArrayLike | None
+    y: ArrayLike, X: ArrayLike, degree: int, weights: ArrayLike | None, groups: Iterable[Hashable] | None
 ) -> LeaveOneOut:
     problem = LeaveOneOut(y, X, degree=degree, weights=weights, groups=groups)
     if np.ptp(problem.y) == 0:

@@ -22,7 +22,7 @@ def bandwidth_curves(posterior: BandwidthPosterior) -> pd.DataFrame:
     first, last = np.min(spans), np.max(spans)
     edges = cut.nodes[[0, -1]]
     edges = edges[(edges > first - 0.1) & (edges < last + 0.1)]
-    points = [np.linspace(*span, 150) for span in (*spans, (first, last))]
+    points = [np.linspace(start, stop, 150) for start, stop in [*spans, np.array([first, last])]]
     log_h = np.unique(np.concatenate([*points, edges - 1e-9, edges, edges + 1e-9]))
     return pd.DataFrame(
         {"bandwidth": np.exp(log_h)} | {name: grid.pdf(log_h) for name, grid in grids.items()}

@@ -159,7 +159,7 @@ def _default_nu(problem: LeaveOneOut) -> float:
     """
     y, weights = problem.y, problem.weights
     spread = weights @ (y - np.average(y, weights=weights)) ** 2
-    return float(max(1e-20 * spread + 1e-24 * (weights @ y**2), 1e-300))
+    return max(float(1e-20 * spread + 1e-24 * (weights @ y**2)), 1e-300)
 
 
 def _group_twins(problem: LeaveOneOut) -> tuple[LeaveOneOut, int]:

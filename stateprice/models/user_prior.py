@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.utils import ParameterValueError
+from pymc.printing import str_for_dist
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
@@ -94,7 +95,7 @@ def _require_distribution(dist: Any, d: int) -> None:
             f"got {dist!r}."
         )
     shape = tuple(dist.shape.eval(mode="FAST_COMPILE").tolist())
-    if shape not in {(), (1,), (d,)} or getattr(dist.owner.op, "ndim_supp", 0):
+    if shape not in {(), (1,), (d,)} or getattr(dist.owner.op, "ndim_supp", 0) > 0:
         raise InputError(
             f"`prior` must be univariate, with one set of parameters or one for each of the {d} "
             f"regressors; got shape {shape}."
@@ -107,4 +108,4 @@ def _require_distribution(dist: Any, d: int) -> None:
 
 def _label(dist: Any) -> str:
     """The family alone: PyMC prints internal parameters, which are not always those that the user gave."""
-    return pm.printing.str_for_dist(dist).split("~")[-1].split("(")[0].strip()
+    return str_for_dist(dist).split("~")[-1].split("(")[0].strip()
