@@ -1,0 +1,80 @@
+"""The report of a `DensityFit`."""
+
+import numpy as np
+import pandas as pd
+
+from stateprice.reports import density_tables, references
+from stateprice.reports.density_charts import density_charts, quote_charts
+from stateprice.reports.density_words import days, findings, is_simulated, lognormal, price
+from stateprice.reports.page import Chart, Page, Section
+from stateprice.reports.quotes import notes_section, quotes_section
+from stateprice.reports.smoothing import smoothing_charts, smoothing_references, smoothing_sections
+from stateprice.reports.wording import chance, number
+from stateprice.spd.density_fit import DensityFit
+
+__all__ = ["charts", "curves", "findings", "page"]
+
+
+def charts(fit: DensityFit) -> dict[str, Chart]:
+    return density_charts(fit) | quote_charts(fit) | smoothing_charts(fit.estimator, fit.chain.has_spreads)
+
+
+def curves(fit: DensityFit) -> dict[str, pd.DataFrame]:
+    # Even steps cover the tails, and even probabilities a peak that is narrow beside them.
+    ends = fit.ppf([1e-5, 1 - 1e-5])
+    x = np.union1d(np.linspace(*ends, 801), fit.ppf(np.linspace(0.005, 0.995, 199)))
+    low, high = fit.tail_strikes
+    density = {"strike": x, "pdf": fit.pdf(x), "cdf": fit.cdf(x), "lognormal_pdf": lognormal(fit).pdf(x)}
+    return {
+        "density": pd.DataFrame(density).assign(extrapolated=(x < low) | (x > high)),
+        "band": fit.band(),
+        "repricing": fit.repricing(),
+        "dropped": fit.dropped,
+        "tail_probabilities": fit.tail_probabilities(),
+    }
+
+
+def page(fit: DensityFit) -> Page:
+    tables = [
+        density_tables.quantiles(fit),
+        density_tables.moments(fit),
+        density_tables.tail_probabilities(fit),
+    ]
+    return Page(
+        title="State-price density" + (" of a simulated market" if is_simulated(fit) else ""),
+        subtitle=_subtitle(fit),
+        sections=[
+            Section("Density", [*density_charts(fit).values(), _tails(fit)]),
+            Section("Quantiles, moments and tails", tables),
+            Section("Fit to the quotes", [_fit(fit), *quote_charts(fit).values()]),
+            *smoothing_sections(fit.estimator, fit.chain.has_spreads),
+            quotes_section(fit.chain),
+            notes_section(fit.chain),
+        ],
+        references=[references.BREEDEN_LITZENBERGER, *smoothing_references(fit.estimator)],
+    )
+
+
+def _subtitle(fit: DensityFit) -> str:
+    chain = fit.chain
+    dates = {"quoted": chain.date, "expires": chain.expiry}
+    parts = [chain.source, *(f"{verb} {day:%Y-%m-%d}" for verb, day in dates.items() if day is not None)]
+    return " · ".join(filter(None, [*parts, f"{days(fit)} to expiry"]))
+
+
+def _tails(fit: DensityFit) -> str:
+    (low, high), (below, above) = fit.tail_strikes, fit.tail_mass
+    return (
+        f"The quotes shape the density between {price(fit, low)} and {price(fit, high)}. The extrapolated "
+        f"tails hold {chance(below)} of the probability below that and {chance(above)} above."
+    )
+
+
+def _fit(fit: DensityFit) -> str:
+    table = fit.repricing()
+    error = f"The root mean square pricing error is {number(np.sqrt(np.mean(table['error'] ** 2)), 2)} price units."
+    if not fit.chain.has_spreads:
+        return error
+    return (
+        f"The density prices {table['inside'].sum():,} of {len(table):,} quotes inside their spread. {error}"
+    )

@@ -1,0 +1,133 @@
+"""The figures of a density and of the quotes behind it."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from stateprice._types import Floats
+from stateprice.market.black import implied_total_volatility
+from stateprice.reports.density_words import is_simulated, lognormal
+from stateprice.reports.page import Chart
+from stateprice.reports.style import BLUE, GREY, INK, MANY_MARKS, ORANGE, RED, SHADE, SKY, log_scale
+from stateprice.spd.density_fit import DensityFit
+
+_STRIKE = "Strike (price units)"
+
+
+def density_charts(fit: DensityFit) -> dict[str, Chart]:
+    return {
+        "density": Chart(
+            "State-price density" + (" of a simulated market" if is_simulated(fit) else ""),
+            "The band is uniform: with 95% confidence it holds the true density at all the prices it spans "
+            "at once, which are at most the central 90%. The lognormal has the same forward and the "
+            "at-the-money volatility.",
+            partial(_linear, fit=fit),
+        ),
+        "log_density": Chart(
+            "The tails, on a log scale",
+            "The same curves, further out. On grey ground the shape is an extrapolation that matches the "
+            "probability and the option price where it begins.",
+            partial(_logarithmic, fit=fit),
+        ),
+    }
+
+
+def quote_charts(fit: DensityFit) -> dict[str, Chart]:
+    if fit.chain.has_spreads:
+        smile = "Each bar runs from the bid's implied volatility to the ask's."
+        errors = "The density's price less the mid. Between −1 and 1 it lies inside the spread."
+    else:
+        smile = "Each dot is the implied volatility of one price; these quotes have no bids and asks."
+        errors = "The density's price less the quoted one. There are no spreads to measure it against."
+    return {
+        "smile": Chart(
+            "Volatility smile", f"{smile} The line is the density's own.", partial(_smile, fit=fit)
+        ),
+        "errors": Chart("Pricing errors", errors, partial(_errors, fit=fit)),
+    }
+
+
+def _linear(axes: Axes, fit: DensityFit) -> None:
+    ends = np.concatenate([fit.ppf([0.005, 0.998]), lognormal(fit).ppf([0.005, 0.995])])
+    _densities(axes, fit, np.linspace(ends.min(), ends.max(), 500))
+    axes.set_ylim(bottom=0)
+
+
+def _logarithmic(axes: Axes, fit: DensityFit) -> None:
+    x = np.linspace(*fit.ppf([2e-4, 1 - 1e-4]), 600)
+    _densities(axes, fit, x)
+    density = fit.pdf(x)
+    log_scale(
+        axes, "y", np.clip(density.min() / 2, density.max() / 1e6, density.max() / 1e3), 3 * density.max()
+    )
+
+
+def _densities(axes: Axes, fit: DensityFit, x: Floats) -> None:
+    band = fit.band()
+    axes.plot(x, fit.pdf(x), color=BLUE, label="Density", zorder=3)
+    limits = band["strike"], band["lower"], band["upper"]
+    axes.fill_between(*limits, color=SKY, alpha=0.5, lw=0, label="95% uniform band")
+    axes.plot(x, lognormal(fit).pdf(x), color=ORANGE, ls="--", label="Lognormal")
+    axes.set(xlabel="Price at expiry (price units)", ylabel="Probability per price unit", xlim=x[[0, -1]])
+    _landmarks(axes, fit)
+
+
+def _landmarks(axes: Axes, fit: DensityFit) -> None:
+    """Mark the forward, and the tails as far as the axis shows them."""
+    (left, right), (low, high) = axes.get_xlim(), fit.tail_strikes
+    for i, span in enumerate((a, b) for a, b in ((left, low), (high, right)) if a < b):
+        axes.axvspan(*span, color=SHADE, lw=0, zorder=0, label=None if i else "Extrapolated tail")
+    axes.axvline(fit.forward, color=GREY, lw=0.8, ls=":")
+    top = axes.get_xaxis_transform()
+    axes.text(fit.forward, 1.01, "forward", transform=top, ha="center", va="bottom", color=GREY, size=9)
+    axes.set_xlim(left, right)
+
+
+def _strikes(fit: DensityFit) -> Floats:
+    """The quotes' strikes, on the common forward."""
+    return (fit.chain.quotes["strike"] * fit.chain.quotes["scale"]).to_numpy()
+
+
+def _smile(axes: Axes, fit: DensityFit) -> None:
+    quotes, strike, percent = fit.chain.quotes, _strikes(fit), 100 / np.sqrt(fit.tau)
+    mid, many = percent * quotes["total_volatility"], strike.size > MANY_MARKS
+    x = np.linspace(strike.min(), strike.max(), 400)
+    # A thin tail can price a far strike at nothing, and nothing has no implied volatility.
+    x = x[fit.price(x, np.where(x < fit.forward, "put", "call")) > 1e-100 * fit.forward]
+    axes.plot(x, 100 * fit.implied_volatility(x), color=BLUE, lw=1.2, label="Fitted", zorder=3)
+    if fit.chain.has_spreads:
+        values = quotes[["bid", "ask"]].to_numpy().T * quotes["scale"].to_numpy() / fit.discount
+        bid, ask = percent * implied_total_volatility(values, fit.forward, strike, quotes["kind"] == "call")
+        # A side beyond the no-arbitrage bounds has no volatility, so its bar stops at the mid.
+        bid, ask = np.fmin(bid, mid), np.fmax(ask, mid)
+        axes.vlines(strike, bid, ask, color=ORANGE, lw=1.6, label="Bid to ask", rasterized=many)
+    else:
+        size = 2.5 if many else 7
+        axes.plot(strike, mid, ".", color=ORANGE, ms=size, label="Quoted", rasterized=many)
+    axes.set(xlabel=_STRIKE, ylabel="Implied volatility (% a year)")
+    _landmarks(axes, fit)
+
+
+def _errors(axes: Axes, fit: DensityFit) -> None:
+    table, strike = fit.repricing(), _strikes(fit)
+    error, inside = table["error"], table.get("inside", np.ones(strike.size, bool))
+    unit = "price units"
+    if fit.chain.has_spreads:
+        error, unit = error / fit.chain.quotes["half_spread"], "half-spreads"
+        axes.axhspan(-1, 1, color=SKY, alpha=0.25, lw=0, label="Bid to ask")
+    groups = [
+        (inside & (table["kind"] == "put"), "Puts", "o", BLUE),
+        (inside & (table["kind"] == "call"), "Calls", "^", ORANGE),
+        (~inside, "Outside the spread", "x", RED),
+    ]
+    many = strike.size > MANY_MARKS
+    for chosen, name, marker, colour in groups:
+        if chosen.any():
+            size = 2 if many else 3 if strike.size > 60 else 5
+            axes.plot(
+                strike[chosen], error[chosen], marker, color=colour, ms=size, label=name, rasterized=many
+            )
+    axes.axhline(0, color=INK, lw=0.6)
+    axes.set(xlabel=_STRIKE, ylabel=f"Fitted less quoted ({unit})")
+    _landmarks(axes, fit)

@@ -1,0 +1,104 @@
+"""Figures, reports, findings and curves of any result."""
+
+import os
+from pathlib import Path
+from typing import Any, Protocol
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from stateprice._errors import InputError
+from stateprice._result import Result
+from stateprice.models.bandwidth_fit import BandwidthFit
+from stateprice.reports import bandwidth, density
+from stateprice.reports.files import whole_file
+from stateprice.reports.page import Chart, Page
+from stateprice.reports.rendering import render
+from stateprice.reports.style import figure
+from stateprice.spd.density_fit import DensityFit
+
+
+class Reporter(Protocol):
+    """A module that presents one type of result. The first finding and the first chart are the main ones."""
+
+    def findings(self, fit: Any, /) -> list[str]: ...
+
+    def charts(self, fit: Any, /) -> dict[str, Chart]: ...
+
+    def curves(self, fit: Any, /) -> dict[str, pd.DataFrame]: ...
+
+    def page(self, fit: Any, /) -> Page: ...
+
+
+_REPORTERS: dict[type[Result], Reporter] = {BandwidthFit: bandwidth, DensityFit: density}
+
+
+def plot(result: Result, kind: str | None = None) -> Figure:
+    """Draw a result's main figure, or any other figure of its report.
+
+    Parameters
+    ----------
+    result : DensityFit or BandwidthFit
+    kind : str, optional
+        For a density: "density" (the default), "log_density", "smile", "errors" and, unless the bandwidth
+        was fixed, "cuts" and those of a bandwidth. For a bandwidth: "bandwidth" (the default; one regressor
+        only), "posterior", "trace", "rank" and "fit". Where there is a figure for each variable, the first
+        is drawn unless one is named, as in "trace:sigma".
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It shows in a notebook and has ``savefig``. pyplot does not hold it, so it needs no closing.
+
+    Examples
+    --------
+    >>> import stateprice as sp
+    >>> density = sp.fit_density(sp.simulate_quotes(random_seed=1), random_seed=1)
+    >>> sp.plot(density, "smile").axes[0].get_ylabel()
+    'Implied volatility (% a year)'
+    """
+    charts = _reporter(result).charts(result)
+    for name, chart in charts.items():
+        if kind in (None, name, name.partition(":")[0]):
+            return figure(chart)
+    raise InputError(f"For this result, `kind` must be one of {', '.join(map(repr, charts))}; got {kind!r}.")
+
+
+def report(result: Result, path: str | os.PathLike[str]) -> Path:
+    """Write a result's report: one HTML page that needs no other file, no script and no network.
+
+    Parameters
+    ----------
+    result : DensityFit or BandwidthFit
+    path : path
+        The file to write. An existing one is replaced only once the new one is whole.
+
+    Returns
+    -------
+    Path
+        The file.
+    """
+    text = render(result, findings(result), _reporter(result).page(result))
+    with whole_file(path) as temporary:
+        # A file name that is not valid Unicode reaches the page as lone surrogates.
+        temporary.write_text(text, encoding="utf-8", errors="replace")
+    return Path(path).expanduser()
+
+
+def findings(result: Result) -> list[str]:
+    """What the result says, in plain sentences. Its report opens with the same."""
+    return _reporter(result).findings(result)
+
+
+def curves(result: Result) -> dict[str, pd.DataFrame]:
+    """The tables to write as CSV, by file stem. Their indexes carry nothing."""
+    return _reporter(result).curves(result)
+
+
+def _reporter(result: object) -> Reporter:
+    for kind, reporter in _REPORTERS.items():
+        if isinstance(result, kind):
+            return reporter
+    raise InputError(
+        f"`result` must come from a fit, such as `fit_density`, or from `load`; got a {type(result).__name__}."
+    )

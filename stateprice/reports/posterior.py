@@ -1,0 +1,110 @@
+"""The prior, posterior and diagnostics of a bandwidth, for every report whose fit has one."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from stateprice.models.bandwidth_fit import BandwidthFit
+from stateprice.models.profile import profile
+from stateprice.reports import references
+from stateprice.reports.diagnostics import chain_charts, summary_table
+from stateprice.reports.page import Chart, Section
+from stateprice.reports.style import BLUE, GREY, INK, ORANGE, SHADE, SKY, label, log_scale
+
+REFERENCES = (references.ZHANG_BROOKS_KING, references.VEHTARI)
+PSEUDO_LIKELIHOOD = (
+    "The likelihood is a cross-validation pseudo-likelihood: it scores a bandwidth by how well each "
+    "observation is predicted from the others. Its intervals describe the bandwidth, not the fitted curve."
+)
+_SAMPLERS = {"nuts": "PyMC's No-U-Turn sampler", "metropolis": "random-walk Metropolis"}
+
+
+def posterior_charts(fit: BandwidthFit) -> dict[str, Chart]:
+    """A single bandwidth's prior and posterior, and a close view of each bandwidth's draws."""
+    charts = {}
+    if len(fit.names) == 1:
+        caption = "Densities of the log bandwidth, each scaled to its own peak so that all can be seen."
+        charts["bandwidth"] = Chart("Prior and posterior", caption, partial(_prior_and_posterior, fit=fit))
+    for j, name in enumerate(fit.names):
+        charts[f"posterior:{name}"] = Chart(
+            "The posterior, close up" if len(fit.names) == 1 else f"Posterior for {name}",
+            "The central 99% of the draws. The estimate is their mean, or their median if the mean is unstable.",
+            partial(_close_up, fit=fit, j=j),
+        )
+    return charts
+
+
+def diagnostic_charts(fit: BandwidthFit) -> dict[str, Chart]:
+    charts = {}
+    for j, name in enumerate(fit.names):
+        draws = fit.draws["bandwidth"].to_numpy()[..., j]
+        charts |= chain_charts(f"bandwidth[{name}]", _unit(name), draws, fit.sample_stats)
+    unit = "Sigma (error at weight one)"
+    return charts | chain_charts("sigma", unit, fit.draws["sigma"].to_numpy(), fit.sample_stats)
+
+
+def diagnostics_section(fit: BandwidthFit) -> Section:
+    chains, draws = fit.draws["sigma"].shape
+    opening = (
+        f"{chains} × {draws:,} draws (chains × length) came from {_SAMPLERS.get(fit.sampler, fit.sampler)}. "
+        f"{fit.reason} "
+    )
+    if fit.sampler == "quadrature":
+        opening += "R-hat and effective draws cannot fault those; the check `quadrature` judges the grid. "
+    opening += "The statistics are ArviZ's, and the result's `idata` holds the draws."
+    return Section(
+        "Sampler diagnostics", [opening, summary_table(fit.summary()), *diagnostic_charts(fit).values()]
+    )
+
+
+def bandwidth_axis(axes: Axes, name: str, low: float, high: float) -> None:
+    log_scale(axes, "x", low, high)
+    axes.set_xlabel(label(_unit(name)))
+
+
+def shade_cuts(axes: Axes, fit: BandwidthFit) -> None:
+    """Grey out the bandwidths that the prior excludes, within the present limits of the axis."""
+    low, high = axes.get_xlim()
+    spans = [(a, b) for a, b in ((low, fit.prior.lower[0]), (fit.prior.upper[0], high)) if a < b]
+    for i, span in enumerate(spans):
+        axes.axvspan(*span, color=SHADE, lw=0, zorder=0, label=None if i else "Cut from the prior")
+
+
+def _unit(name: str) -> str:
+    return f"Bandwidth (units of {name})"
+
+
+def _prior_and_posterior(axes: Axes, fit: BandwidthFit) -> None:
+    curves = profile(fit)
+    is_cut = fit.prior.lower[0] > 0 or np.isfinite(fit.prior.upper[0])
+    lines = [(curves.prior, "Prior", GREY, ":")]
+    if is_cut:
+        lines.append((curves.uncut, "Posterior, no cuts", ORANGE, "--"))
+    lines.append((curves.posterior, "Posterior, as used" if is_cut else "Posterior", BLUE, "-"))
+    ends = np.array([grid.ppf(np.array([0.002, 0.98])) for grid in (curves.uncut, curves.posterior)])
+    low, high = ends.min() - 0.7, ends.max() + 0.7
+    for grid, name, colour, dashes in lines:
+        # Quantiles find a spike that even steps would miss; the points beside the ends draw a cut upright.
+        own = [grid.ppf(np.linspace(0, 1, 200)), grid.log_h[[0, -1]], grid.log_h[[0, -1]] + [-1e-9, 1e-9]]
+        t = np.unique(np.clip(np.concatenate([np.linspace(low, high, 300), *own]), low, high))
+        height = grid.pdf(t) / np.exp(grid.log_density.max())
+        axes.plot(np.exp(t), height, color=colour, ls=dashes, label=name)
+    bandwidth_axis(axes, fit.names[0], np.exp(low), np.exp(high))
+    shade_cuts(axes, fit)
+    axes.set(ylabel="Density (share of its peak)", ylim=(0, 1.05))
+
+
+def _close_up(axes: Axes, fit: BandwidthFit, j: int) -> None:
+    t = np.log(fit.draws["bandwidth"].to_numpy()[..., j].ravel())
+    counts, edges = np.histogram(t, 40, range=tuple(np.quantile(t, [0.005, 0.995])))
+    axes.stairs(
+        counts / t.size / np.diff(edges), np.exp(edges), fill=True, color=SKY, alpha=0.6, label="Draws"
+    )
+    if len(fit.names) == 1:
+        fine = np.linspace(edges[0], edges[-1], 200)
+        axes.plot(np.exp(fine), profile(fit).posterior.pdf(fine), color=BLUE, label="By quadrature")
+    axes.axvline(fit.bandwidth[j], color=INK, lw=1, ls="--", label="Estimate")
+    margin = 0.04 * np.ptp(edges)
+    bandwidth_axis(axes, fit.names[j], np.exp(edges[0] - margin), np.exp(edges[-1] + margin))
+    axes.set_ylabel("Density (per unit of log bandwidth)")

@@ -1,0 +1,49 @@
+"""The account of a chain: which quotes were used, which were dropped, and what was inferred."""
+
+import pandas as pd
+
+from stateprice.market.chain import Chain
+from stateprice.market.screening import Reason
+from stateprice.reports.page import Block, Bullets, Section, Table
+from stateprice.reports.wording import number
+
+MEANINGS: dict[str, str] = {
+    Reason.OTHER_ROOT: "Belongs to another root with the same expiry.",
+    Reason.MISSING: "Lacks a bid, an ask or a price.",
+    Reason.INVALID: "The bid, ask or price cannot be a price.",
+    Reason.ZERO_BID: "Bounds the value without measuring it.",
+    Reason.ZERO_PRICE: "Bounds the value without measuring it.",
+    Reason.CROSSED: "The bid is over the ask.",
+    Reason.STALE: "Did not trade while others did, so its price may be old.",
+    Reason.DUPLICATE: "Repeats an earlier row.",
+    Reason.NO_SPOT: "Cannot be put on the common forward.",
+    Reason.IN_THE_MONEY: "No fault: out-of-the-money options tell the same more precisely.",
+    Reason.UNDER_BOUND: "Cheaper than its discounted intrinsic value.",
+    Reason.OVER_BOUND: "Dearer than the most that it can be worth.",
+    Reason.NO_TIME_VALUE: "Too little to imply a volatility.",
+    Reason.ABOVE_MAX_VOLATILITY: "Excluded by the setting.",
+}
+
+
+def quotes_section(chain: Chain) -> Section:
+    strikes, used, dropped = chain.quotes["strike"], len(chain.quotes), len(chain.dropped)
+    blocks: list[Block] = [
+        f"Of the expiry's {used + dropped:,} quotes, {used:,} were used, on {strikes.nunique():,} strikes from "
+        f"{strikes.min():,g} to {strikes.max():,g}, and {f'{dropped:,}' if dropped else 'none'} dropped."
+    ]
+    if dropped:
+        rows = [(why, f"{n:,}", MEANINGS.get(str(why), "")) for why, n in chain.drop_counts().items() if n]
+        cells = pd.DataFrame(rows, columns=["Reason", "Quotes", "Meaning"])
+        note = "Each quote counts under the first reason that applies. The result's `dropped` lists them all."
+        blocks.append(Table("Dropped quotes", cells, note, prose=["Meaning"]))
+    return Section("Quotes used and dropped", blocks)
+
+
+def notes_section(chain: Chain) -> Section:
+    spot = f" The spot is {number(chain.spot, 6)}." if chain.spot is not None else ""
+    forward = (
+        f"The forward is {number(chain.forward, 6)} ({chain.forward_method}) and the discount factor "
+        f"{chain.discount:.5f}.{spot}"
+    )
+    european = "Options are treated as European, and time is counted in years of 365 days."
+    return Section("Inferred and assumed", [Bullets([forward, *chain.notes, european])])

@@ -1,0 +1,55 @@
+"""A page as one HTML file that needs no script and no network."""
+
+import re
+from base64 import b64encode
+from collections.abc import Sequence
+from functools import cache
+from itertools import groupby
+
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from markupsafe import Markup, escape
+
+from stateprice._result import Result
+from stateprice.reports.page import Block, Chart, Page
+from stateprice.reports.sections import closing_sections
+from stateprice.reports.style import svg
+
+
+def render(result: Result, findings: Sequence[str], page: Page) -> str:
+    """The findings and failed checks, then the page's own sections, then those that close every report."""
+    return _template().render(
+        page=page,
+        findings=findings,
+        checks=result.checks,
+        failed=[check for check in result.checks if not check.passed],
+        sections=[*page.sections, *closing_sections(result, page.references)],
+    )
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(
+        loader=PackageLoader("stateprice.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"runs": _runs, "image": _image, "prose": _prose}
+    return environment.get_template("page.html")
+
+
+def _runs(blocks: Sequence[Block]) -> list[tuple[str, list[Block]]]:
+    """Neighbouring blocks of one kind, which share a row."""
+    runs = groupby(blocks, lambda block: "paragraph" if isinstance(block, str) else block.kind)
+    return [(kind, list(run)) for kind, run in runs]
+
+
+def _image(chart: Chart) -> str:
+    # As an image, each SVG keeps its ids and styles to itself.
+    return "data:image/svg+xml;base64," + b64encode(svg(chart)).decode()
+
+
+def _prose(text: str) -> Markup:
+    """Escaped text, with the names that messages put in backticks set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
