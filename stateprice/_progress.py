@@ -17,6 +17,8 @@ def progress(description: str, total: int | None, enabled: bool = True) -> Itera
     if not (enabled and (console.is_terminal or console.is_jupyter)):
         yield lambda: None
         return
-    with Progress(*Progress.get_default_columns(), TimeElapsedColumn(), console=console, transient=True) as bar:
+    with Progress(
+        *Progress.get_default_columns(), TimeElapsedColumn(), console=console, transient=True
+    ) as bar:
         task = bar.add_task(description, total=total)
         yield lambda: bar.advance(task)

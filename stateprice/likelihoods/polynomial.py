@@ -17,9 +17,10 @@ import numpy as np
 from numba import njit
 
 from stateprice._types import Floats, Ints
+from stateprice.likelihoods.kernel_sums import decay
 
-_LARGEST_STEP = 120.0  # three such steps and the cut-off stay above the smallest double, exp(-708)
-_LARGEST_CUTOFF = 300.0
+_LARGEST_STEP = 100.0  # three such steps and the cut-off stay under 600, where `decay` returns zero
+_LARGEST_CUTOFF = 290.0
 _ROUNDING = 37.0  # -ln(2**-53)
 _NO_GROUP = -1
 
@@ -153,10 +154,13 @@ def _localise(
     near, count = x[start:stop], stop - start
     _fill_depths(near, nodes, target, bandwidth, depth[:count])
     for j in range(count):
-        kernel[j] = 0.0 if groups[start + j] == left_out else weights[start + j] * np.exp(-depth[j])
+        kernel[j] = depth[j]
+    decay(kernel[:count])
+    for j in range(count):
+        kernel[j] *= 0.0 if groups[start + j] == left_out else weights[start + j]
     _fill_basis(near, kernel, target, 1 / abs(nodes[-1] - target), basis, at)
     _factor_gram(kernel[:count], basis, gram)
-    return start, stop
+    return int(start), int(stop)
 
 
 @_compiled

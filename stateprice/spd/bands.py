@@ -78,31 +78,34 @@ def critical_value(deviations: Floats, error: Floats, level: float) -> float:
 def noise_level(smoother: Smoother, bandwidth: float) -> tuple[float, float]:
     """The quotes' error in units of their precision, and its degrees of freedom.
 
-    The residuals are M·e for a known matrix M, so their sum of squares has mean σ²·tr(MᵀM) exactly, and
-    Satterthwaite's degrees of freedom tr(MᵀM)² / tr((MᵀM)²).
+    The residuals are M·e for a known matrix M, so their sum of squares has mean σ²·tr(MMᵀ) exactly, and
+    Satterthwaite's degrees of freedom tr(MMᵀ)² / tr((MMᵀ)²). They are first averaged by strike: trades on
+    one strike share part of their error, which their scatter about each other does not show.
     """
     precision = smoother.precision
     hat = smoother.operator(bandwidth, smoother.k)[0]
-    maker = np.eye(precision.size) - hat * precision / precision[:, None]
-    gram = maker.T @ maker
+    by_strike = (smoother.groups == np.arange(smoother.strike_count)[:, None]) / precision
+    by_strike /= np.linalg.norm(by_strike, axis=1, keepdims=True)
+    maker = by_strike - by_strike / precision @ hat * precision
+    gram = maker @ maker.T
     residuals = maker @ (smoother.volatility / precision)
-    return float(np.sqrt(residuals @ residuals / np.trace(gram))), float(
-        np.trace(gram) ** 2 / np.sum(gram**2)
-    )
+    variance = residuals @ residuals / np.trace(gram)
+    return float(np.sqrt(variance)), float(np.trace(gram) ** 2 / np.sum(gram**2))
 
 
-def smile_error(smoother: Smoother, bandwidth: float, low: float, high: float) -> ErrorModel:
+def smile_error(
+    smoother: Smoother, bandwidth: float, noise: Floats, freedom: float, ends: tuple[float, float]
+) -> ErrorModel:
     """Carry the quotes' noise through the smoother, which is linear, and through the density's formula."""
-    k = smoother.grid(_POINTS, low, high)
+    k = smoother.grid(_POINTS, *ends)
     operator = smoother.operator(bandwidth, k)
     smile = operator @ smoother.volatility
-    noise, freedom = noise_level(smoother, bandwidth)
     loadings = np.zeros((2, k.size, smoother.k.size))
     for order, rows in enumerate(operator):
         step = 1e-5 * smile[0] ** (1 - order) * np.eye(3)[:, [order]]
         up, down = smile_values(k, *(smile + step)), smile_values(k, *(smile - step))
         loadings += (np.subtract(up[:2], down[:2]) / (2 * step[order]))[..., None] * rows
-    loadings = _compress(loadings * noise * smoother.precision)
+    loadings = _compress(loadings * noise)
     values = smile_values(k, *smile)
     return ErrorModel(k, values.density, values.below, loadings[0], loadings[1], freedom)
 

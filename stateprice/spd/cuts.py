@@ -4,6 +4,7 @@ Cross-validation judges the smile, but the density is its second derivative, whi
 mid quotes are smoother than their spreads, so it chases their ripples. Hence two cuts. A bandwidth must give
 a density that is nowhere negative. And it must be no smaller than the largest one whose left-out errors
 cannot be told from the best: within half a standard error of it, or within a quarter of the half-spread.
+That floor rises further if a mode then vanishes while the errors stay within twice the tolerance.
 """
 
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ import pandas as pd
 from stateprice._errors import InputError
 from stateprice._types import Bools, Floats
 from stateprice.likelihoods.loo import LeaveOneOut
+from stateprice.spd.curve import find_modes
+from stateprice.spd.smile import Smile
 from stateprice.spd.smoother import Smoother
 
 _STEP = 0.125  # in ln h
@@ -31,7 +34,7 @@ class Cuts:
     ----------
     lower, upper : float
     rule : str
-        What set the lower cut.
+        What set the lower cut: "standard error", "spread", "modes" or "positivity".
     wing : float
         The probability on each side in which a negative density was tolerated, for a tail to replace.
     scan : DataFrame
@@ -46,58 +49,64 @@ class Cuts:
     scan: pd.DataFrame
 
 
-def find_cuts(smoother: Smoother, problem: LeaveOneOut, half_spread: Floats, tolerance: float | None) -> Cuts:
+def find_cuts(smoother: Smoother, problem: LeaveOneOut, tolerance: float | None) -> Cuts:
     """Scan the bandwidths from half the strikes' spacing to where the fit is one cubic throughout.
 
-    ``half_spread`` is in total volatility. A ``tolerance`` of None leaves only the cut for positivity.
+    A ``tolerance`` of None leaves only the cut for positivity.
     """
-    strikes = problem.groups.max() + 1
     span = np.ptp(smoother.x)
-    log_h = np.arange(np.log(span / strikes / 2), np.log(3 * span), _STEP)
+    log_h = np.arange(np.log(span / smoother.strike_count / 2), np.log(3 * span), _STEP)
     residuals = np.array([problem.y - problem.fitted(np.exp([t])) for t in log_h])
-    in_spreads = np.sqrt(np.mean((residuals / half_spread) ** 2, axis=1))
-    wing, valid = _nonnegative(smoother, np.exp(log_h))
+    in_spreads = np.sqrt(np.mean((residuals / smoother.half_spread) ** 2, axis=1))
+    k = smoother.grid(_CHECKED_POINTS)
+    beyond_dips, modes = np.transpose([_shape(smoother.smile(h), k) for h in np.exp(log_h)])
+    wing = _narrowest_wing(beyond_dips)
+    valid = beyond_dips <= wing
     squares = np.log(residuals**2 @ problem.weights + np.finfo(float).tiny)
     best = int(np.argmin(np.where(valid, squares, np.inf)))
-    limits = {}
+    rule, floor = "positivity", log_h[_run_around(valid, best)[0]]
     if tolerance is not None:
         # A mean of m squared normal errors has a relative standard error of √(2/m).
-        limits["standard error"] = squares - squares[best] - np.log1p(np.sqrt(2 / strikes) / 2)
-        limits["spread"] = in_spreads - tolerance
-    floors = {rule: _last_within(log_h, excess, valid) for rule, excess in limits.items()}
-    rule = max(floors, key=floors.__getitem__, default="positivity")
-    first, last = _run_around(
-        valid, int(np.searchsorted(log_h, floors[rule], "right")) - 1 if floors else best
-    )
-    lower, upper = floors.get(rule, log_h[first]), log_h[last]
+        standard_errors = np.expm1(squares - squares[best]) / np.sqrt(2 / smoother.strike_count)
+        floors = {
+            "standard error": _last_within(log_h, standard_errors - 0.5, valid),
+            "spread": _last_within(log_h, in_spreads - tolerance, valid),
+        }
+        passable = valid & ((standard_errors <= 2) | (in_spreads <= 2 * tolerance))
+        floors["modes"] = _fewest_modes(log_h, modes, passable & (log_h > max(floors.values()) - _STEP))
+        rule, floor = max(floors.items(), key=lambda item: item[1])
+    upper = log_h[_run_around(valid, int(np.searchsorted(log_h, floor, "right")) - 1)[1]]
     scan = pd.DataFrame({"bandwidth": np.exp(log_h), "error": in_spreads, "nonnegative": valid})
-    return Cuts(float(np.exp(min(lower, upper - _STEP / 2))), float(np.exp(upper)), rule, wing, scan)
+    return Cuts(float(np.exp(min(floor, upper - _STEP / 2))), float(np.exp(upper)), rule, wing, scan)
 
 
-def _nonnegative(smoother: Smoother, bandwidths: Floats) -> tuple[float, Bools]:
-    """The narrowest wing that some bandwidth satisfies, and the bandwidths that do."""
-    k = smoother.grid(_CHECKED_POINTS)
-    uncovered = np.array([_mass_beyond_dips(smoother, h, k) for h in bandwidths])
+def _shape(smile: Smile, k: Floats) -> tuple[float, int]:
+    """The most probability that lies beyond a point where the density is not positive, and the modes."""
+    if smile.volatility(k)[0].min() <= 0:
+        return np.inf, 0
+    values = smile.evaluate(k)
+    outer = np.minimum(values.below, values.above)
+    beyond = np.abs(outer[(values.density <= 0) | (outer < 0)]).max(initial=0.0)
+    return float(beyond), find_modes(values.density * np.exp(-k)).size
+
+
+def _narrowest_wing(beyond_dips: Floats) -> float:
     for wing in _WINGS:
-        if np.any(uncovered <= wing):
-            return wing, uncovered <= wing
+        if np.any(beyond_dips <= wing):
+            return wing
     raise InputError(
         "No bandwidth gives a nonnegative density: near the money the prices are not convex in the strike. "
         "Check that the quotes are of one expiry and one moment, and that calls and puts are not swapped."
     )
 
 
-def _mass_beyond_dips(smoother: Smoother, bandwidth: float, k: Floats) -> float:
-    """The most probability that lies beyond a point where the density is not positive."""
-    smile = smoother.smile(bandwidth)
-    level = smile.volatility(k)[0]
-    if level.min() <= 0:
-        return np.inf
-    values = smile.evaluate(k)
-    if np.any((np.minimum(values.below, values.above) < -0.01)):
-        return np.inf
-    dips = values.density <= 0
-    return float(np.minimum(values.below, values.above)[dips].max(initial=0.0))
+def _fewest_modes(log_h: Floats, modes: Floats, allowed: Bools) -> float:
+    """The smallest allowed ln h with the fewest modes, if the very smallest has more; otherwise −∞."""
+    log_h, modes = log_h[allowed], modes[allowed]
+    if not modes.size or modes[0] == modes.min():
+        return -np.inf
+    # One step further, so that the mode leaves no shoulder behind.
+    return float(log_h[min(np.argmin(modes) + 1, modes.size - 1)])
 
 
 def _last_within(log_h: Floats, excess: Floats, valid: Bools) -> float:

@@ -105,7 +105,7 @@ def fit_density(
         sampling = {"sampler": sampler, "draws": draws, "tune": tune, "chains": chains, "cores": cores}
         sampling |= {"random_seed": seed, "progressbar": progressbar}
         priors = {"prior": prior, "lam": lam, "p": p, "nu": nu}
-        rookley = choose_bandwidth(chain, smoother, tolerance, priors, sampling)
+        rookley = choose_bandwidth(smoother, tolerance, priors, sampling)
         settings |= {"tolerance": tolerance, **(rookley.posterior.settings if rookley.posterior else {})}
     else:
         rookley = Rookley(smoother, bandwidth, None, None)

@@ -12,11 +12,13 @@ _LEAST_INSIDE = 0.9
 _MOST_RELATIVE_ERROR = 0.05
 _MOST_IN_TAILS = 0.1
 _MOST_ABANDONED = 0.1
+_MOST_KURTOSIS_ASSUMED = 0.9
 _FEWEST_DEGREES_OF_FREEDOM = 3.0
 
 
 def density_checks(fit: DensityFit) -> list[Check]:
-    return [_moments(fit), _repricing(fit), _quoted_range(fit), _convexity(fit), _modes(fit), _noise(fit)]
+    checks = (_moments, _repricing, _quoted_range, _convexity, _kurtosis, _modes, _noise)
+    return [check(fit) for check in checks]
 
 
 def _moments(fit: DensityFit) -> Check:
@@ -66,6 +68,18 @@ def _convexity(fit: DensityFit) -> Check:
         f"The tails stand in for the smile on {abandoned:.2%} of the probability between the quoted strikes.",
         "There the smile implies a negative or erratic density. Look for stale quotes; if you fixed "
         "`bandwidth`, raise it or leave it unset.",
+    )
+
+
+def _kurtosis(fit: DensityFit) -> Check:
+    k, probability = fit.distribution.quadrature
+    quoted, fourth = fit.chain.quotes["log_moneyness"], probability * np.expm1(k) ** 4
+    share = fourth[(k < quoted.min()) | (k > quoted.max())].sum() / fourth.sum()
+    return Check(
+        "higher_moments",
+        share <= _MOST_KURTOSIS_ASSUMED,
+        f"{share:.0%} of the fourth moment comes from beyond the quoted strikes.",
+        "Skewness and kurtosis reflect the assumed tails more than the quotes. Read the quantiles instead.",
     )
 
 

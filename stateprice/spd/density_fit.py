@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.signal import find_peaks
 
 from stateprice._errors import InputError
 from stateprice._result import Result
@@ -18,14 +17,12 @@ from stateprice.market.chain import Chain
 from stateprice.models.bandwidth_fit import BandwidthFit
 from stateprice.spd.arguments import as_is_call, as_numbers, as_strikes
 from stateprice.spd.bands import ErrorModel, check_level
-from stateprice.spd.curve import Values
+from stateprice.spd.curve import Values, find_modes
 from stateprice.spd.distribution import Distribution
 from stateprice.spd.rookley import Rookley
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _MOVES = (0.01, 0.02, 0.03, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75)
-# A bump lower than this share of the peak cannot be seen in a plot and is not counted as a mode.
-_VISIBLE = 0.005
 _BAND_POINTS = 201
 
 
@@ -140,7 +137,8 @@ class DensityFit(Result):
         """A uniform band: with probability ``level`` the true density lies inside it at all strikes at once.
 
         It spans the central ``mass`` of the probability, or as much of that as lies between `tail_strikes`.
-        It reflects the scatter of the quotes about a smooth smile, not the width of their spreads.
+        It takes the quotes' errors as independent, and as large as their scatter about a smooth smile but
+        no less than a quarter of the half-spread.
 
         Returns
         -------
@@ -180,9 +178,7 @@ class DensityFit(Result):
     def modes(self) -> tuple[float, ...]:
         """The prices at which the density has a visible peak, in ascending order."""
         x = np.linspace(*self.ppf([1e-4, 1 - 1e-4]), 4001)
-        density = np.pad(self.pdf(x), 1)
-        peaks = find_peaks(density, prominence=_VISIBLE * density.max())[0]
-        return tuple(x[peaks - 1].tolist())
+        return tuple(x[find_modes(self.pdf(x))].tolist())
 
     def tail_probabilities(self, moves: Sequence[float] | None = None, level: float = 0.95) -> pd.DataFrame:
         """The probability of ending beyond each move from the forward: −0.1 is a fall of 10% or more.

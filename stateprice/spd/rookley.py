@@ -27,6 +27,9 @@ _STRATA = 8
 _SPLICE_POINTS = 1201
 # The band comes from a rougher fit than the estimate, whose bias is small beside its noise.
 _BAND_FACTOR = 0.6
+# Market makers quote from a smooth model, so mids scatter far less than their spreads. A mid is still not
+# the price to better than this share of its half-spread.
+_LEAST_NOISE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +58,14 @@ class Rookley:
 
 
 def choose_bandwidth(
-    chain: Chain, smoother: Smoother, tolerance: float | None, prior: dict[str, Any], sampling: dict[str, Any]
+    smoother: Smoother, tolerance: float | None, prior: dict[str, Any], sampling: dict[str, Any]
 ) -> Rookley:
     """Draw the bandwidth's posterior, with its prior cut to the bandwidths that suit a density."""
     regressor = pd.DataFrame({smoother.name: smoother.x})
-    strikes = chain.quotes["strike"].to_numpy()
     problem = LeaveOneOut(
-        smoother.volatility, regressor, degree=DEGREE, weights=smoother.weights, groups=strikes
+        smoother.volatility, regressor, degree=DEGREE, weights=smoother.weights, groups=smoother.groups
     )
-    cuts = find_cuts(smoother, problem, chain.quotes["precision"].to_numpy(), tolerance)
+    cuts = find_cuts(smoother, problem, tolerance)
     fit = sample_posterior(build_posterior(problem, bounds=(cuts.lower, cuts.upper), **prior), **sampling)
     return Rookley(smoother, float(fit.bandwidth[0]), fit, cuts)
 
@@ -79,17 +81,33 @@ def strata(rookley: Rookley) -> Floats:
 def estimate(chain: Chain, rookley: Rookley) -> tuple[Distribution, ErrorModel]:
     """The density averaged over the bandwidth's posterior, and its sampling error."""
     smoother, bandwidths = rookley.smoother, strata(rookley)
-    rough = _BAND_FACTOR * min(float(np.median(bandwidths)), np.ptp(smoother.x) / 4)
-    rough = max(rough, _BAND_FACTOR * np.ptp(smoother.x) / chain.quotes["strike"].nunique())
-    noise = noise_level(smoother, rough)[0] * smoother.precision
-    if chain.has_spreads:
-        noise = np.maximum(noise, chain.quotes["precision"].to_numpy() / 4)
-    strike = np.exp(smoother.k)
-    price = black_price(1.0, strike, smoother.volatility, smoother.k >= 0)
-    error = np.maximum(noise, 1e-9) * black_vega(1.0, strike, smoother.volatility)
-    components = tuple(_complete(smoother, h, Targets(smoother.k, price, error)) for h in bandwidths)
+    rough = _band_bandwidth(smoother, float(np.median(bandwidths)))
+    level, freedom = noise_level(smoother, rough)
+    noise = np.maximum(level * smoother.precision, _LEAST_NOISE * smoother.half_spread)
+    targets = _targets(chain, smoother, noise)
+    components = tuple(_complete(smoother, h, targets) for h in bandwidths)
     distribution = Distribution(components, np.full(bandwidths.size, 1 / bandwidths.size))
-    return distribution, smile_error(smoother, rough, *distribution.junctions)
+    return distribution, smile_error(smoother, rough, noise, freedom, distribution.junctions)
+
+
+def _band_bandwidth(smoother: Smoother, bandwidth: float) -> float:
+    """A bandwidth whose bias is small beside its noise, and that still spans the gaps between strikes.
+
+    Where the data cannot reject one cubic, the posterior runs to any size; but they cannot reject small
+    departures from it either, so the fit is kept local.
+    """
+    central = np.argsort(np.abs(smoother.k))[: max(smoother.k.size // 3, 4)]
+    gap = np.diff(np.sort(smoother.x[central])).max()
+    local = min(bandwidth, np.ptp(smoother.x) / 4)
+    return float(max(_BAND_FACTOR * local, min(gap, bandwidth), gap / 2))
+
+
+def _targets(chain: Chain, smoother: Smoother, noise: Floats) -> Targets:
+    """The quotes as prices, whose error is at least that of rounding to the tick."""
+    strike = np.exp(smoother.k)
+    noise = noise * black_vega(1.0, strike, smoother.volatility)
+    price = black_price(1.0, strike, smoother.volatility, smoother.k >= 0)
+    return Targets(smoother.k, price, np.maximum(noise, chain.tick / chain.forward / np.sqrt(12)))
 
 
 def _complete(smoother: Smoother, bandwidth: float, targets: Targets) -> Spliced:

@@ -1,13 +1,14 @@
 """The local cubic regression of total volatility on moneyness."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from stateprice._types import Floats
+from stateprice._types import Floats, Ints
 from stateprice.likelihoods.polynomial import polynomial_weights
 from stateprice.market.chain import Chain
+from stateprice.spd.observations import observations
 from stateprice.spd.smile import Smile
 
 DEGREE = 3
@@ -22,30 +23,26 @@ class Smoother:
 
     Attributes
     ----------
-    k, volatility, precision : (n,) arrays
-        Log moneyness, total volatility, and the error of the latter up to a common factor.
+    strike, k, volatility, precision, half_spread : (n,) arrays
+        The columns of `observations`.
     unit : float or None
         V₀ of the regressor asinh(k/V₀), which spaces the wings' few strikes like the centre's many.
         None makes the regressor plain moneyness, strike over forward.
     """
 
+    strike: Floats
     k: Floats
     volatility: Floats
     precision: Floats
+    half_spread: Floats
     unit: float | None
 
     @classmethod
     def of(cls, chain: Chain, *, plain_moneyness: bool = False, equal_weights: bool = False) -> "Smoother":
-        k, volatility, precision = (
-            chain.quotes[name].to_numpy(float, copy=True)
-            for name in ("log_moneyness", "total_volatility", "precision")
-        )
-        at_the_money = float(np.median(volatility[np.argsort(np.abs(k))[:3]]))
-        precision = np.ones_like(k) if equal_weights else precision
-        return cls(k, volatility, precision, None if plain_moneyness else at_the_money)
-
-    def with_precision(self, precision: Floats) -> "Smoother":
-        return replace(self, precision=precision)
+        table = observations(chain, equal_weights=equal_weights)
+        at_the_money = float(table["volatility"].iloc[np.argsort(table["k"].abs())[:3]].median())
+        columns = {str(name): column.to_numpy(copy=True) for name, column in table.items()}
+        return cls(**columns, unit=None if plain_moneyness else at_the_money)
 
     @property
     def name(self) -> str:
@@ -58,6 +55,15 @@ class Smoother:
     @cached_property
     def weights(self) -> Floats:
         return self.precision**-2.0
+
+    @cached_property
+    def groups(self) -> Ints:
+        """The index of each observation's strike."""
+        return np.unique(self.strike, return_inverse=True)[1]
+
+    @property
+    def strike_count(self) -> int:
+        return int(self.groups.max()) + 1
 
     def _regressor(self, k: Floats) -> tuple[Floats, Floats, Floats]:
         """x and its first two derivatives in k."""

@@ -12,6 +12,11 @@ from stateprice.spd.tails import Tail, fit_tails
 # Costs, in squared standard errors of the quotes' prices. A bump in a wing, or a jump in the density at the
 # junction, must be paid for by a better fit to the quotes: a four-sigma one.
 _RIPPLE = _JUMP = 16.0
+# The outermost quotes sit on the minimum tick, where prices stop falling; a tail fitted to that is absurdly
+# long. So each doubling of a tail's length beyond this share of its distance from the centre costs the same.
+_LONG, _USUAL_LENGTH = 16.0, 0.4
+# A left tail may not pile up near a price of zero to more than this multiple of its density at the junction.
+_TALLEST = 1.25
 # A junction moves inward only for a gain of this size.
 _INDIFFERENCE = 4.0
 # No junction is tried further in than this share of the probability, unless none further out will do.
@@ -61,12 +66,33 @@ def _best_tail(side: int, body: Curve, k: Floats, values: Values, targets: Targe
     for first in (first_usual, 0) if positive else ():
         rows = np.unique(np.linspace(first, positive - 1, _MOST_CANDIDATES).round().astype(np.int64))
         tails, exists, smooth = fit_tails(side, k[rows], Values(*(v[rows] for v in values)))
-        if not (smooth if first else exists).any():
+        outline = _outline(tails)
+        bounded = exists & (outline.max(axis=1) <= _TALLEST * outline[:, 0])
+        if not (bounded & smooth if first else exists).any():
             continue
-        cost = _misfit(tails, body, targets) + _RIPPLE * _ripples(tails, k, values, rows) + _JUMP * ~smooth
-        cost = np.where(exists, cost, np.inf)
+        cost = _misfit(tails, body, targets) + _JUMP * ~smooth
+        cost += _RIPPLE * _ripples(values.density * np.exp(-k), rows, outline)
+        cost += _LONG * np.maximum(np.log2(_length(tails, k[0], values.density[0]) / _USUAL_LENGTH), 0) ** 2
+        cost = np.where(bounded if bounded.any() else exists, cost, np.inf)
         return tails[int(np.flatnonzero(cost <= cost.min() + _INDIFFERENCE)[-1])]
     return None
+
+
+def _length(tails: Tail, centre: float, peak: float) -> Floats:
+    """The mean overshoot in price of each tail's heavier part, over its distance from the centre.
+
+    The distance is at least the centre's own width, so that a junction near it is not ruled out.
+    """
+    decay, strike = tails.slowest_decay, np.exp(tails.junction[:, 0] - centre)
+    overshoot = strike * decay / np.maximum(1 - tails.side * decay, 0.1)
+    return overshoot / np.maximum(np.abs(strike - 1), 1 / peak)
+
+
+def _outline(tails: Tail) -> Floats:
+    """The density of the price along each tail, from its junction outward."""
+    far = tails.junction + tails.side * 3 * tails.scales.max(axis=1, keepdims=True) * _OUTWARD
+    far = np.clip(far, -300, 300)
+    return tails.evaluate(far).density * np.exp(-far)
 
 
 def _misfit(tails: Tail, body: Curve, targets: Targets) -> Floats:
@@ -84,11 +110,9 @@ def _misfit(tails: Tail, body: Curve, targets: Targets) -> Floats:
     return np.sum(beyond[:, used] * (squared_errors(tails.evaluate(k)) - squared_errors(body.evaluate(k))), 1)
 
 
-def _ripples(tails: Tail, k: Floats, values: Values, rows: Ints) -> Floats:
+def _ripples(density: Floats, rows: Ints, outline: Floats) -> Floats:
     """For each junction, the number of times that the density of the price turns to rise outward."""
-    rising = np.append(True, np.diff(values.density * np.exp(-k)) > 0)
+    rising = np.append(True, np.diff(density) > 0)
     in_body = np.append(0, np.cumsum(rising[1:] & ~rising[:-1]))[rows]
-    far = tails.junction + tails.side * 3 * tails.scales.max(axis=1, keepdims=True) * _OUTWARD
-    far = np.clip(far, -300, 300)
-    onward = np.column_stack([rising[rows], np.diff(tails.evaluate(far).density * np.exp(-far)) > 0])
+    onward = np.column_stack([rising[rows], np.diff(outline) > 0])
     return in_body + np.sum(onward[:, 1:] & ~onward[:, :-1], axis=1)

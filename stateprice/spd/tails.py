@@ -55,6 +55,11 @@ class Tail:
     def edge(self) -> float:
         return float(self.junction[0])
 
+    @property
+    def slowest_decay(self) -> Floats:
+        """The distance in k over which the heavier part first falls by a factor of e."""
+        return self.scales.max(axis=-1) * _mills(self.start[..., 0])
+
     def reach(self, power: float = 0.0) -> float:
         """The k beyond which the tail adds nothing to the mean of S to the given power."""
         scale = self.scales.max()
