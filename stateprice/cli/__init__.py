@@ -1,1 +1,50 @@
-"""The command line."""
+"""The command line.
+
+Numerical libraries are imported only once a command runs, so that ``--help`` answers at once.
+"""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from stateprice._version import __version__
+from stateprice.cli.command import as_command
+from stateprice.cli.demo import demo
+from stateprice.cli.density import density
+from stateprice.cli.report import report
+
+# Plain text throughout: rich would read brackets in a file's name as markup, and is slow to import.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for _function in (demo, density, report):
+    app.command()(as_command(_function))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"stateprice {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """What the option market believes, and how sure we can be. Start with: stateprice demo"""
+
+
+def main() -> None:
+    """Run the command line."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A Greek letter must not end a run whose output goes to a legacy code page.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    app(prog_name="stateprice")

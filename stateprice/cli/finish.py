@@ -1,0 +1,33 @@
+"""The end of every command: write the files, then say what was found."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from stateprice.cli.command import say
+
+if TYPE_CHECKING:
+    from stateprice._result import Result
+
+
+def finish(result: "Result", folder: Path, *, inputs: Sequence[Path] = (), saved: Path | None = None) -> None:
+    """Fill the output folder and print the summary. The arguments are those of `write_folder`."""
+    from stateprice.cli.folder import write_folder
+
+    show(result, write_folder(result, folder, inputs=inputs, saved=saved))
+
+
+def show(result: "Result", written: Sequence[Path]) -> None:
+    """Print the findings, what was inferred, the failed checks and the files written."""
+    from stateprice.cli.folder import notes
+    from stateprice.reports.output import findings
+
+    say(result._title())
+    for heading, lines in {
+        "Findings": findings(result),
+        "Inferred": notes(result),
+        "Checks": result._verdict(),
+        "Written": [str(path) for path in written],
+    }.items():
+        if lines:
+            say("\n  ".join([f"\n{heading}", *lines]))

@@ -1,0 +1,76 @@
+"""Options that several commands take. Each has the name and the default of the Python argument."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+
+def text(metavar: str, help: str) -> Any:
+    """An option whose value the library checks, so that both interfaces give the same message."""
+    return Option(metavar=metavar, help=help)
+
+
+QuoteFiles = Annotated[list[Path], Argument(metavar="FILE...", help="Option quotes, as delimited text.")]
+Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write into.")]
+DEFAULT_OUTPUT = Path("out")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """The options of `read_quotes`."""
+
+    expiry: Annotated[
+        str | None, text("DATE", "The expiry: chooses among several, or supplies what the file lacks.")
+    ] = None
+    days: Annotated[float | None, Option(help="Calendar days to expiry, in place of a date.")] = None
+    date: Annotated[str | None, text("DATE", "The day of the quotes, best as YYYY-MM-DD.")] = None
+    spot: Annotated[float | None, Option(help="The price of the underlying.")] = None
+    rate: Annotated[str | None, text("RATE", "The annual interest rate, as 0.04 or 4%.")] = None
+    dividend_yield: Annotated[str | None, text("RATE", "The annual dividend yield, as 0.02 or 2%.")] = None
+    columns: Annotated[
+        str | None,
+        text("NAMES", "Every column in order (strike,kind,bid,ask; - skips one), or pairs (strike=K)."),
+    ] = None
+    dayfirst: Annotated[bool | None, Option(help="Whether 01/02/2024 is in February.")] = None
+    decimal: Annotated[str | None, text("MARK", "The decimal mark: a point or a comma.")] = None
+    call_code: Annotated[str | None, text("CODE", "The code of the calls, where kinds are coded.")] = None
+    encoding: Annotated[str | None, text("NAME", "The code page of a file that is not Unicode.")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Screening:
+    """Which quotes of an expiry are used, and at which forward."""
+
+    root: Annotated[str | None, text("SYMBOL", "The root, where two share the expiry (SPX, SPXW).")] = None
+    forward: Annotated[float | None, Option(help="The forward, in place of put-call parity's.")] = None
+    max_volatility: Annotated[float | None, Option(help="Drop quotes with a higher volatility.")] = None
+    min_days: Annotated[float | None, Option(help="Refuse an expiry that is nearer.")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    """The prior of a bandwidth, and how its posterior is drawn."""
+
+    prior: Annotated[str, text("cauchy|alternative", "The prior on the bandwidth.")] = "cauchy"
+    lam: Annotated[float, Option(help="Lambda of the Cauchy-type prior.")] = 1.0
+    p: Annotated[float, Option(help="The error variance is inverse-gamma(p/2, nu/2) a priori.")] = 2.0
+    nu: Annotated[float | None, Option(help="See --p. By default it follows the data's scale.")] = None
+    sampler: Annotated[str, text("NAME", "auto, quadrature, nuts or metropolis.")] = "auto"
+    draws: Annotated[int | None, Option(help="Draws in each chain. The default suits the sampler.")] = None
+    tune: Annotated[int, Option(help="Tuning steps in each chain.")] = 500
+    chains: Annotated[int, Option(help="The number of chains.")] = 4
+    cores: Annotated[int, Option(help="Processes that run the chains.")] = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Running:
+    """What every ``fit_*`` function takes."""
+
+    random_seed: Annotated[
+        int | None, Option("--seed", "--random-seed", help="Repeats a run. The report records the seed.")
+    ] = None
+    progressbar: Annotated[
+        bool, Option("--progress/--no-progress", help="Show progress bars in a terminal.")
+    ] = True
