@@ -41,8 +41,6 @@ def density(
         quotes,
         maturity,
         method,
-        # A file's own rate gives way to put-call parity; one that was typed is meant to be used.
-        rate=None if reading.rate is None else float(quotes["rate"].iloc[0]),
         moneyness=moneyness,
         weights=weights,
         bandwidth=bandwidth,

@@ -1,0 +1,40 @@
+# PYTHON makes the environment in VENV. WORKERS is the number of test processes; 0 runs the tests in one.
+PYTHON ?= python3
+VENV ?= .venv
+WORKERS ?= 2
+
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PIP_FLAGS)
+# The test processes already fill the cores, and idle BLAS threads spin.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1
+
+.PHONY: demo test lint develop
+# Two installs into one environment would collide.
+.NOTPARALLEL:
+
+demo: $(VENV)/.installed
+	$(BIN)/stateprice demo
+
+test: develop
+	$(ONE_THREAD) $(BIN)/python -m pytest -n $(WORKERS) --dist loadfile --doctest-modules stateprice tests
+
+lint: develop
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy stateprice
+	$(BIN)/lint-imports
+
+develop: $(VENV)/.installed-tools
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "stateprice needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12" >&2; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/.installed-tools: pyproject.toml | $(BIN)/pip
+	$(INSTALL) --editable '.[test,lint]'
+	@touch $@ $(VENV)/.installed
