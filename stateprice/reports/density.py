@@ -5,7 +5,7 @@ import pandas as pd
 
 from stateprice.reports import density_tables, references
 from stateprice.reports.density_charts import density_charts, quote_charts
-from stateprice.reports.density_words import days, findings, is_simulated, lognormal, price
+from stateprice.reports.density_words import days, findings, lognormal, price, title
 from stateprice.reports.page import Chart, Page, Section
 from stateprice.reports.quotes import notes_section, quotes_section
 from stateprice.reports.smoothing import smoothing_charts, smoothing_references, smoothing_sections
@@ -41,7 +41,7 @@ def page(fit: DensityFit) -> Page:
         density_tables.tail_probabilities(fit),
     ]
     return Page(
-        title="State-price density" + (" of a simulated market" if is_simulated(fit) else ""),
+        title=title(fit),
         subtitle=_subtitle(fit),
         sections=[
             Section("Density", [*density_charts(fit).values(), _tails(fit)]),
@@ -72,7 +72,8 @@ def _tails(fit: DensityFit) -> str:
 
 def _fit(fit: DensityFit) -> str:
     table = fit.repricing()
-    error = f"The root mean square pricing error is {number(np.sqrt(np.mean(table['error'] ** 2)), 2)} price units."
+    size = np.sqrt(np.mean(table["error"] ** 2))
+    error = f"The root mean square pricing error is {number(size, 2)} price units."
     if not fit.chain.has_spreads:
         return error
     return (

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 
 from stateprice._types import Floats
 from stateprice.market.black import implied_total_volatility
-from stateprice.reports.density_words import is_simulated, lognormal
+from stateprice.reports.density_words import lognormal, title
 from stateprice.reports.page import Chart
-from stateprice.reports.style import BLUE, GREY, INK, MANY_MARKS, ORANGE, RED, SHADE, SKY, log_scale
+from stateprice.reports.style import BLUE, GREY, INK, MANY_MARKS, ORANGE, RED, SKY, log_scale, shade_outside
 from stateprice.spd.density_fit import DensityFit
 
 _STRIKE = "Strike (price units)"
@@ -18,7 +18,7 @@ _STRIKE = "Strike (price units)"
 def density_charts(fit: DensityFit) -> dict[str, Chart]:
     return {
         "density": Chart(
-            "State-price density" + (" of a simulated market" if is_simulated(fit) else ""),
+            title(fit),
             "The band is uniform: with 95% confidence it holds the true density at all the prices it spans "
             "at once, which are at most the central 90%. The lognormal has the same forward and the "
             "at-the-money volatility.",
@@ -75,13 +75,13 @@ def _densities(axes: Axes, fit: DensityFit, x: Floats) -> None:
 
 def _landmarks(axes: Axes, fit: DensityFit) -> None:
     """Mark the forward, and the tails as far as the axis shows them."""
-    (left, right), (low, high) = axes.get_xlim(), fit.tail_strikes
-    for i, span in enumerate((a, b) for a, b in ((left, low), (high, right)) if a < b):
-        axes.axvspan(*span, color=SHADE, lw=0, zorder=0, label=None if i else "Extrapolated tail")
+    shade_outside(axes, *fit.tail_strikes, "Extrapolated tail")
+    left, right = axes.get_xlim()
+    if not left < fit.forward < right:
+        return
     axes.axvline(fit.forward, color=GREY, lw=0.8, ls=":")
     top = axes.get_xaxis_transform()
     axes.text(fit.forward, 1.01, "forward", transform=top, ha="center", va="bottom", color=GREY, size=9)
-    axes.set_xlim(left, right)
 
 
 def _strikes(fit: DensityFit) -> Floats:
@@ -95,13 +95,15 @@ def _smile(axes: Axes, fit: DensityFit) -> None:
     x = np.linspace(strike.min(), strike.max(), 400)
     # A thin tail can price a far strike at nothing, and nothing has no implied volatility.
     x = x[fit.price(x, np.where(x < fit.forward, "put", "call")) > 1e-100 * fit.forward]
-    axes.plot(x, 100 * fit.implied_volatility(x), color=BLUE, lw=1.2, label="Fitted", zorder=3)
+    axes.plot(x, 100 * fit.implied_volatility(x), color=BLUE, lw=1, label="Fitted", zorder=3)
     if fit.chain.has_spreads:
         values = quotes[["bid", "ask"]].to_numpy().T * quotes["scale"].to_numpy() / fit.discount
         bid, ask = percent * implied_total_volatility(values, fit.forward, strike, quotes["kind"] == "call")
         # A side beyond the no-arbitrage bounds has no volatility, so its bar stops at the mid.
         bid, ask = np.fmin(bid, mid), np.fmax(ask, mid)
-        axes.vlines(strike, bid, ask, color=ORANGE, lw=1.6, label="Bid to ask", rasterized=many)
+        # Round caps keep a bar in sight when the spread is thinner than the fitted line.
+        bars = axes.vlines(strike, bid, ask, color=ORANGE, lw=2.4, label="Bid to ask", rasterized=many)
+        bars.set_capstyle("round")
     else:
         size = 2.5 if many else 7
         axes.plot(strike, mid, ".", color=ORANGE, ms=size, label="Quoted", rasterized=many)

@@ -8,7 +8,7 @@ from scipy import stats
 from stateprice.reports.wording import chance, change, fixed, listed, number
 from stateprice.spd.density_fit import DensityFit
 
-# The fall that is quoted is the round one whose probability is nearest this.
+# The fall that is quoted has about this probability: it is rounded to one digit, such as 8% or 30%.
 _RARE = 0.05
 # The two sides of the central range count as equal while they differ by less than this share of it.
 _EVEN = 0.04
@@ -26,8 +26,12 @@ def price(fit: DensityFit, value: float) -> str:
     return fixed(value, max(2 - int(np.floor(np.log10(width))), 0))
 
 
-def is_simulated(fit: DensityFit) -> bool:
+def _is_simulated(fit: DensityFit) -> bool:
     return "simulated" in fit.chain.source.lower()
+
+
+def title(fit: DensityFit) -> str:
+    return "State-price density" + (" of a simulated market" if _is_simulated(fit) else "")
 
 
 def days(fit: DensityFit) -> str:
@@ -55,7 +59,7 @@ def _extrapolated(fit: DensityFit, *prices: float) -> bool:
 
 def _range(fit: DensityFit) -> str:
     low, high = fit.ppf([0.05, 0.95])
-    market = "This simulated market" if is_simulated(fit) else "The option market"
+    market = "This simulated market" if _is_simulated(fit) else "The option market"
     when = f"on {fit.chain.expiry:%Y-%m-%d}" if fit.chain.expiry is not None else f"in {days(fit)}"
     caveat = " That range reaches into the extrapolated tails." if _extrapolated(fit, low, high) else ""
     return (
@@ -83,8 +87,8 @@ def _skew(fit: DensityFit) -> str:
 
 
 def _fall(fit: DensityFit) -> str:
-    falls = fit.tail_probabilities().query("move < 0")
-    fall = falls.iloc[np.argmin(np.abs(np.log(np.maximum(falls["probability"], 1e-300) / _RARE)))]
+    size = float(f"{np.clip(1 - fit.ppf(_RARE) / fit.forward, 0.01, 0.9):.1g}")
+    fall = fit.tail_probabilities([-size]).iloc[0]
     limits = (
         "extrapolated"
         if fall["extrapolated"]

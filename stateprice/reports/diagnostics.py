@@ -55,7 +55,8 @@ def chain_charts(
 
 def _trace(axes: Axes, draws: Floats, unit: str, diverging: Floats) -> None:
     for i, chain in enumerate(draws):
-        axes.plot(chain, color=SERIES[i % len(SERIES)], lw=0.5, alpha=0.75, rasterized=True)
+        # Without antialiasing the bitmap has few colours, and compresses several times better.
+        axes.plot(chain, color=SERIES[i % len(SERIES)], lw=0.4, alpha=0.7, rasterized=True, antialiased=False)
     if diverging.size:
         at_foot = {"transform": axes.get_xaxis_transform(), "label": "Divergence"}
         axes.vlines(diverging, 0, 0.05, color=INK, lw=1, **at_foot)

@@ -100,5 +100,5 @@ def _reporter(result: object) -> Reporter:
         if isinstance(result, kind):
             return reporter
     raise InputError(
-        f"`result` must come from a fit, such as `fit_density`, or from `load`; got a {type(result).__name__}."
+        f"`result` must come from a fit, such as `fit_density`, or from `load`; got {type(result).__name__}."
     )

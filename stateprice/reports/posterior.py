@@ -10,7 +10,7 @@ from stateprice.models.profile import profile
 from stateprice.reports import references
 from stateprice.reports.diagnostics import chain_charts, summary_table
 from stateprice.reports.page import Chart, Section
-from stateprice.reports.style import BLUE, GREY, INK, ORANGE, SHADE, SKY, label, log_scale
+from stateprice.reports.style import BLUE, GREY, INK, ORANGE, SKY, label, log_scale, shade_outside
 
 REFERENCES = (references.ZHANG_BROOKS_KING, references.VEHTARI)
 PSEUDO_LIKELIHOOD = (
@@ -29,7 +29,7 @@ def posterior_charts(fit: BandwidthFit) -> dict[str, Chart]:
     for j, name in enumerate(fit.names):
         charts[f"posterior:{name}"] = Chart(
             "The posterior, close up" if len(fit.names) == 1 else f"Posterior for {name}",
-            "The central 99% of the draws. The estimate is their mean, or their median if the mean is unstable.",
+            "The central 99% of the draws. The estimate is their mean or, if that is unstable, median.",
             partial(_close_up, fit=fit, j=j),
         )
     return charts
@@ -65,10 +65,7 @@ def bandwidth_axis(axes: Axes, name: str, low: float, high: float) -> None:
 
 def shade_cuts(axes: Axes, fit: BandwidthFit) -> None:
     """Grey out the bandwidths that the prior excludes, within the present limits of the axis."""
-    low, high = axes.get_xlim()
-    spans = [(a, b) for a, b in ((low, fit.prior.lower[0]), (fit.prior.upper[0], high)) if a < b]
-    for i, span in enumerate(spans):
-        axes.axvspan(*span, color=SHADE, lw=0, zorder=0, label=None if i else "Cut from the prior")
+    shade_outside(axes, fit.prior.lower[0], fit.prior.upper[0], "Cut from the prior")
 
 
 def _unit(name: str) -> str:

@@ -28,8 +28,8 @@ MEANINGS: dict[str, str] = {
 def quotes_section(chain: Chain) -> Section:
     strikes, used, dropped = chain.quotes["strike"], len(chain.quotes), len(chain.dropped)
     blocks: list[Block] = [
-        f"Of the expiry's {used + dropped:,} quotes, {used:,} were used, on {strikes.nunique():,} strikes from "
-        f"{strikes.min():,g} to {strikes.max():,g}, and {f'{dropped:,}' if dropped else 'none'} dropped."
+        f"Of the expiry's {used + dropped:,} quotes, {used:,} were used, on {strikes.nunique():,} strikes "
+        f"from {strikes.min():,.8g} to {strikes.max():,.8g}."
     ]
     if dropped:
         rows = [(why, f"{n:,}", MEANINGS.get(str(why), "")) for why, n in chain.drop_counts().items() if n]
@@ -42,8 +42,8 @@ def quotes_section(chain: Chain) -> Section:
 def notes_section(chain: Chain) -> Section:
     spot = f" The spot is {number(chain.spot, 6)}." if chain.spot is not None else ""
     forward = (
-        f"The forward is {number(chain.forward, 6)} ({chain.forward_method}) and the discount factor "
-        f"{chain.discount:.5f}.{spot}"
+        f"The forward is {number(chain.forward, 6)} and the discount factor {chain.discount:.5f}.{spot} "
+        f"{chain.forward_method}"
     )
     european = "Options are treated as European, and time is counted in years of 365 days."
     return Section("Inferred and assumed", [Bullets([forward, *chain.notes, european])])

@@ -57,8 +57,9 @@ def smoothing_sections(rookley: Rookley, has_spreads: bool) -> list[Section]:
 def _cuts_in_words(fit: BandwidthFit, cuts: Cuts) -> str:
     curves = profile(fit)
     text = (
-        "Cross-validation judges the smile, but the density is its second derivative and needs more smoothing. "
-        f"The prior is therefore cut to bandwidths from {number(cuts.lower, 3)} to {number(cuts.upper, 3)}. "
+        "Cross-validation judges the smile, but the density is its second derivative and needs more "
+        f"smoothing. The prior is therefore cut to bandwidths from {number(cuts.lower, 3)} to "
+        f"{number(cuts.upper, 3)}. "
         f"The lower cut is {_RULES.get(cuts.rule, f'set by the rule “{cuts.rule}”')}. The cuts removed "
         f"{chance(curves.below + curves.above)} of the uncut posterior."
     )

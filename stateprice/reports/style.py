@@ -114,3 +114,11 @@ def log_scale(axes: Axes, which: str, low: float, high: float) -> None:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2.4 else (1,), numticks=7))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.6g}".replace("e-0", "e−")))
+
+
+def shade_outside(axes: Axes, low: float, high: float, name: str) -> None:
+    """Grey out what the x axis shows below `low` and above `high`, and keep its limits."""
+    left, right = axes.get_xlim()
+    for i, span in enumerate((a, b) for a, b in ((left, low), (high, right)) if a < b):
+        axes.axvspan(*span, color=SHADE, lw=0, zorder=0, label=None if i else name)
+    axes.set_xlim(left, right)
