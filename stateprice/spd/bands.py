@@ -8,9 +8,12 @@ from scipy.interpolate import CubicSpline
 
 from stateprice._errors import InputError
 from stateprice._types import Floats
+from stateprice.spd.distribution import Distribution
 from stateprice.spd.smile import smile_values
 from stateprice.spd.smoother import Smoother
 
+# The band comes from a fit at this share of the bandwidth, whose bias is small beside its noise.
+ROUGHNESS = 0.6
 _POINTS = 201
 _REPLICATES = 4000
 
@@ -25,6 +28,8 @@ class ErrorModel:
         The grid, in log moneyness.
     density, below : (m,) arrays
         The density of k and the distribution function on which bands are centred.
+    bias : (m,) array
+        The size of that density's smoothing bias, by which a band is widened.
     density_loadings, below_loadings : (m, r) arrays
     degrees_of_freedom : float
         Those of the estimated noise level.
@@ -33,6 +38,7 @@ class ErrorModel:
     k: Floats
     density: Floats
     below: Floats
+    bias: Floats
     density_loadings: Floats
     below_loadings: Floats
     degrees_of_freedom: float
@@ -47,7 +53,7 @@ class ErrorModel:
         loadings = _interpolate(k, self.k, self.density_loadings)
         error = np.linalg.norm(loadings, axis=1)
         deviations = loadings @ self.draw(_REPLICATES, np.random.default_rng(seed))
-        width = critical_value(deviations.T, error, level) * error
+        width = critical_value(deviations.T, error, level) * error + np.interp(k, self.k, self.bias)
         centre = _interpolate(k, self.k, self.density)
         return centre - width, centre + width
 
@@ -94,10 +100,14 @@ def noise_level(smoother: Smoother, bandwidth: float) -> tuple[float, float]:
 
 
 def smile_error(
-    smoother: Smoother, bandwidth: float, noise: Floats, freedom: float, ends: tuple[float, float]
+    smoother: Smoother, bandwidth: float, noise: Floats, freedom: float, estimate: Distribution
 ) -> ErrorModel:
-    """Carry the quotes' noise through the smoother, which is linear, and through the density's formula."""
-    k = smoother.grid(_POINTS, *ends)
+    """Carry the quotes' noise through the smoother, which is linear, and through the density's formula.
+
+    ``bandwidth`` is the rough one. Bias grows as its fourth power, so the distance from the rough fit to
+    the ``estimate`` shows how much is left.
+    """
+    k = smoother.grid(_POINTS, *estimate.junctions)
     operator = smoother.operator(bandwidth, k)
     smile = operator @ smoother.volatility
     loadings = np.zeros((2, k.size, smoother.k.size))
@@ -107,7 +117,8 @@ def smile_error(
         loadings += (np.subtract(up[:2], down[:2]) / (2 * step[order]))[..., None] * rows
     loadings = _compress(loadings * noise)
     values = smile_values(k, *smile)
-    return ErrorModel(k, values.density, values.below, loadings[0], loadings[1], freedom)
+    bias = np.abs(estimate.evaluate(k).density - values.density) / (ROUGHNESS**-4 - 1)
+    return ErrorModel(k, values.density, values.below, bias, loadings[0], loadings[1], freedom)
 
 
 def _compress(loadings: Floats) -> Floats:

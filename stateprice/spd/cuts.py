@@ -106,7 +106,7 @@ def _fewest_modes(log_h: Floats, modes: Floats, allowed: Bools) -> float:
     if not modes.size or modes[0] == modes.min():
         return -np.inf
     # One step further, so that the mode leaves no shoulder behind.
-    return float(log_h[min(np.argmin(modes) + 1, modes.size - 1)])
+    return float(log_h[min(int(np.argmin(modes)) + 1, modes.size - 1)])
 
 
 def _last_within(log_h: Floats, excess: Floats, valid: Bools) -> float:

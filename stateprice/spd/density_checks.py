@@ -23,7 +23,7 @@ def density_checks(fit: DensityFit) -> list[Check]:
 
 def _moments(fit: DensityFit) -> Check:
     k, probability = fit.distribution.quadrature
-    mass, mean = abs(probability.sum() - 1), abs(probability @ np.exp(k) - 1)
+    mass, mean = abs(float(probability.sum()) - 1), abs(float(probability @ np.exp(k)) - 1)
     return Check(
         "mass_and_mean",
         max(mass, mean) < _MOMENT_TOLERANCE,
@@ -54,7 +54,7 @@ def _quoted_range(fit: DensityFit) -> Check:
     return Check(
         "quoted_range",
         below + above <= _MOST_IN_TAILS,
-        f"{below:.2%} of the probability lies below the lowest usable strike and {above:.2%} above the highest.",
+        f"{below:.2%} of the probability lies below the usable strikes and {above:.2%} above them.",
         "Its size is measured but its shape is assumed, so outer quantiles, skewness and kurtosis are "
         "uncertain. Add strikes further from the money.",
     )

@@ -109,9 +109,7 @@ class DensityFit(Result):
         """The price below which lies probability ``p``."""
         p = as_numbers("p", p)
         if np.any(outside := (p < 0) | (p > 1)):
-            raise InputError(
-                f"`p` must lie between 0 and 1, such as 0.05 for 5%; got {p[outside].flat[0]:g}."
-            )
+            raise InputError(f"`p` must lie between 0 and 1, as 0.05 is 5%; got {p[outside].flat[0]:g}.")
         x, inner = np.where(p == 0, 0.0, np.inf), (p > 0) & (p < 1)
         x[inner] = self.forward * np.exp(self.distribution.quantile(p[inner]))
         return x[()]
@@ -147,7 +145,7 @@ class DensityFit(Result):
         """
         wing = (1 - check_level(mass, "mass")) / 2
         ends = np.clip(self.distribution.quantile(np.array([wing, 1 - wing])), *self.error.k[[0, -1]])
-        strike = np.linspace(*self.forward * np.exp(ends), _BAND_POINTS)
+        strike = self.forward * np.linspace(np.exp(ends[0]), np.exp(ends[1]), _BAND_POINTS)
         lower, upper = self.error.density_limits(
             np.log(strike / self.forward), level, self.settings["random_seed"]
         )
@@ -177,7 +175,8 @@ class DensityFit(Result):
     @cached_property
     def modes(self) -> tuple[float, ...]:
         """The prices at which the density has a visible peak, in ascending order."""
-        x = np.linspace(*self.ppf([1e-4, 1 - 1e-4]), 4001)
+        low, high = self.ppf([1e-4, 1 - 1e-4])
+        x = np.linspace(low, high, 4001)
         return tuple(x[find_modes(self.pdf(x))].tolist())
 
     def tail_probabilities(self, moves: Sequence[float] | None = None, level: float = 0.95) -> pd.DataFrame:

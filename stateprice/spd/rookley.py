@@ -16,7 +16,7 @@ from stateprice.models.bandwidth_fit import BandwidthFit
 from stateprice.models.checks import CONVERGENCE
 from stateprice.models.posterior import build_posterior
 from stateprice.models.sampling import sample_posterior
-from stateprice.spd.bands import ErrorModel, noise_level, smile_error
+from stateprice.spd.bands import ROUGHNESS, ErrorModel, noise_level, smile_error
 from stateprice.spd.cuts import Cuts, find_cuts
 from stateprice.spd.distribution import Distribution, Spliced
 from stateprice.spd.smoother import DEGREE, Smoother
@@ -25,8 +25,6 @@ from stateprice.spd.splice import Targets, attach_tails
 # The posterior is split into this many equally likely strata, each stood for by its mean ln h.
 _STRATA = 8
 _SPLICE_POINTS = 1201
-# The band comes from a rougher fit than the estimate, whose bias is small beside its noise.
-_BAND_FACTOR = 0.6
 # Market makers quote from a smooth model, so mids scatter far less than their spreads. A mid is still not
 # the price to better than this share of its half-spread.
 _LEAST_NOISE = 0.25
@@ -40,7 +38,7 @@ class Rookley:
     ----------
     smoother : Smoother
     bandwidth : float
-        The posterior mean, or the bandwidth that the user fixed.
+        The posterior's point estimate, or the bandwidth that the user fixed.
     posterior : BandwidthFit or None
         None with a fixed bandwidth, as are the cuts.
     cuts : Cuts or None
@@ -87,7 +85,7 @@ def estimate(chain: Chain, rookley: Rookley) -> tuple[Distribution, ErrorModel]:
     targets = _targets(chain, smoother, noise)
     components = tuple(_complete(smoother, h, targets) for h in bandwidths)
     distribution = Distribution(components, np.full(bandwidths.size, 1 / bandwidths.size))
-    return distribution, smile_error(smoother, rough, noise, freedom, distribution.junctions)
+    return distribution, smile_error(smoother, rough, noise, freedom, distribution)
 
 
 def _band_bandwidth(smoother: Smoother, bandwidth: float) -> float:
@@ -99,7 +97,7 @@ def _band_bandwidth(smoother: Smoother, bandwidth: float) -> float:
     central = np.argsort(np.abs(smoother.k))[: max(smoother.k.size // 3, 4)]
     gap = np.diff(np.sort(smoother.x[central])).max()
     local = min(bandwidth, np.ptp(smoother.x) / 4)
-    return float(max(_BAND_FACTOR * local, min(gap, bandwidth), gap / 2))
+    return float(max(ROUGHNESS * local, min(gap, bandwidth), gap / 2))
 
 
 def _targets(chain: Chain, smoother: Smoother, noise: Floats) -> Targets:

@@ -75,7 +75,8 @@ class Smoother:
     def grid(self, size: int, low: float | None = None, high: float | None = None) -> Floats:
         """Values of k, evenly spaced in the regressor; by default across all the quotes."""
         ends = np.array([self.k[0] if low is None else low, self.k[-1] if high is None else high])
-        x = np.linspace(*self._regressor(ends)[0], size)
+        first, last = self._regressor(ends)[0]
+        x = np.linspace(first, last, size)
         k = np.log(x) if self.unit is None else self.unit * np.sinh(x)
         k[[0, -1]] = ends
         return k
