@@ -21,8 +21,8 @@ def charts(fit: DensityFit) -> dict[str, Chart]:
 
 def curves(fit: DensityFit) -> dict[str, pd.DataFrame]:
     # Even steps cover the tails, and even probabilities a peak that is narrow beside them.
-    ends = fit.ppf([1e-5, 1 - 1e-5])
-    x = np.union1d(np.linspace(*ends, 801), fit.ppf(np.linspace(0.005, 0.995, 199)))
+    first, last = fit.ppf([1e-5, 1 - 1e-5])
+    x = np.union1d(np.linspace(first, last, 801), fit.ppf(np.linspace(0.005, 0.995, 199)))
     low, high = fit.tail_strikes
     density = {"strike": x, "pdf": fit.pdf(x), "cdf": fit.cdf(x), "lognormal_pdf": lognormal(fit).pdf(x)}
     return {

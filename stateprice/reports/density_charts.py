@@ -55,7 +55,7 @@ def _linear(axes: Axes, fit: DensityFit) -> None:
 
 
 def _logarithmic(axes: Axes, fit: DensityFit) -> None:
-    x = np.linspace(*fit.ppf([2e-4, 1 - 1e-4]), 600)
+    x = np.linspace(fit.ppf(2e-4), fit.ppf(1 - 1e-4), 600)
     _densities(axes, fit, x)
     density = fit.pdf(x)
     log_scale(

@@ -1,6 +1,6 @@
 """ArviZ's diagnostics of any posterior. The plots are drawn here, so both ArviZ versions give the same."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -15,7 +15,7 @@ from stateprice.reports.style import GREY, INK, SERIES, label, log_scale
 from stateprice.reports.wording import fixed, number
 
 _RANK_BINS = 20
-_STATISTICS = {
+_STATISTICS: dict[str, tuple[str, Callable[[float], str]]] = {
     "mean": ("Mean", number),
     "sd": ("Standard deviation", partial(number, digits=3)),
     "median": ("Median", number),
@@ -34,9 +34,7 @@ def summary_table(summary: pd.DataFrame) -> Table:
     return Table("Posterior summary", pd.DataFrame(rows, columns=["Statistic", *summary.index]))
 
 
-def chain_charts(
-    name: str, unit: str, draws: Floats, sample_stats: Mapping[str, xr.DataArray] | xr.Dataset
-) -> dict[str, Chart]:
+def chain_charts(name: str, unit: str, draws: Floats, sample_stats: xr.Dataset) -> dict[str, Chart]:
     """The trace and rank plots of one variable, from its draws (chain, draw)."""
     diverging = np.nonzero(sample_stats["diverging"].to_numpy())[1] if "diverging" in sample_stats else []
     return {
@@ -58,8 +56,8 @@ def _trace(axes: Axes, draws: Floats, unit: str, diverging: Floats) -> None:
         # Without antialiasing the bitmap has few colours, and compresses several times better.
         axes.plot(chain, color=SERIES[i % len(SERIES)], lw=0.4, alpha=0.7, rasterized=True, antialiased=False)
     if diverging.size:
-        at_foot = {"transform": axes.get_xaxis_transform(), "label": "Divergence"}
-        axes.vlines(diverging, 0, 0.05, color=INK, lw=1, **at_foot)
+        foot = axes.get_xaxis_transform()
+        axes.vlines(diverging, 0, 0.05, color=INK, lw=1, transform=foot, label="Divergence")
     axes.set(xlabel="Draw (a colour for each chain)", ylabel=label(unit, 34))
     # A heavy tail would flatten all other draws against the axis.
     if draws.min() > 0 and draws.max() > 20 * draws.min():

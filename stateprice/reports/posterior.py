@@ -22,7 +22,7 @@ _SAMPLERS = {"nuts": "PyMC's No-U-Turn sampler", "metropolis": "random-walk Metr
 
 def posterior_charts(fit: BandwidthFit) -> dict[str, Chart]:
     """A single bandwidth's prior and posterior, and a close view of each bandwidth's draws."""
-    charts = {}
+    charts: dict[str, Chart] = {}
     if len(fit.names) == 1:
         caption = "Densities of the log bandwidth, each scaled to its own peak so that all can be seen."
         charts["bandwidth"] = Chart("Prior and posterior", caption, partial(_prior_and_posterior, fit=fit))
@@ -36,7 +36,7 @@ def posterior_charts(fit: BandwidthFit) -> dict[str, Chart]:
 
 
 def diagnostic_charts(fit: BandwidthFit) -> dict[str, Chart]:
-    charts = {}
+    charts: dict[str, Chart] = {}
     for j, name in enumerate(fit.names):
         draws = fit.draws["bandwidth"].to_numpy()[..., j]
         charts |= chain_charts(f"bandwidth[{name}]", _unit(name), draws, fit.sample_stats)
