@@ -12,7 +12,7 @@ def inference_data(groups: dict[str, xr.Dataset]) -> Any:
         return xr.DataTree.from_dict(groups)
     import arviz
 
-    return arviz.InferenceData(**groups)
+    return arviz.InferenceData(attrs=None, warn_on_custom_groups=False, **groups)
 
 
 def group(idata: Any, name: str) -> xr.Dataset:

@@ -12,14 +12,14 @@ if TYPE_CHECKING:
 
 def finish(result: "Result", folder: Path, *, inputs: Sequence[Path] = (), saved: Path | None = None) -> None:
     """Fill the output folder and print the summary. The arguments are those of `write_folder`."""
-    from stateprice.cli.folder import write_folder
+    from stateprice.reports.folder import write_folder
 
     show(result, write_folder(result, folder, inputs=inputs, saved=saved))
 
 
 def show(result: "Result", written: Sequence[Path]) -> None:
     """Print the findings, what was inferred, the failed checks and the files written."""
-    from stateprice.cli.folder import notes
+    from stateprice.reports.folder import notes
     from stateprice.reports.output import findings
 
     say(result._title())

@@ -162,6 +162,6 @@ def _volatility_check(quotes: pd.DataFrame, tau: float) -> Check:
     return Check(
         "volatility_level",
         low <= volatility <= high,
-        f"The implied volatility nearest the money is {volatility:.1%} a year.",
+        f"The three quotes nearest the money imply a median volatility of {volatility:.1%} a year.",
         "Check that `tau` is in years and that prices and strikes are in the same units.",
     )

@@ -36,7 +36,7 @@ def summary_table(summary: pd.DataFrame) -> Table:
 
 def chain_charts(name: str, unit: str, draws: Floats, sample_stats: xr.Dataset) -> dict[str, Chart]:
     """The trace and rank plots of one variable, from its draws (chain, draw)."""
-    diverging = np.nonzero(sample_stats["diverging"].to_numpy())[1] if "diverging" in sample_stats else []
+    diverging = np.nonzero(np.asarray(sample_stats.get("diverging", [[False]])))[1]
     return {
         f"trace:{name}": Chart(
             f"Trace of {name}",

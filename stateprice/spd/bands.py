@@ -57,12 +57,15 @@ class ErrorModel:
         centre = _interpolate(k, self.k, self.density)
         return centre - width, centre + width
 
-    def probability_limits(self, k: Floats, level: float) -> tuple[Floats, Floats]:
-        """Limits for the probability below each k on its own; NaN beyond the grid."""
+    def probability_margin(self, k: Floats, below: Floats, level: float) -> Floats:
+        """The margin of error of the estimated probabilities ``below`` each k; NaN beyond the grid.
+
+        It is the rough fit's pointwise margin, plus the estimate's bias as its distance from that fit shows.
+        """
         error = np.linalg.norm(_interpolate(k, self.k, self.below_loadings), axis=1)
-        width = stats.t.ppf((1 + check_level(level)) / 2, self.degrees_of_freedom) * error
-        centre = np.where((k < self.k[0]) | (k > self.k[-1]), np.nan, _interpolate(k, self.k, self.below))
-        return centre - width, centre + width
+        noise = stats.t.ppf((1 + check_level(level)) / 2, self.degrees_of_freedom) * error
+        bias = np.abs(below - _interpolate(k, self.k, self.below)) / (1 - ROUGHNESS**4)
+        return np.where((k < self.k[0]) | (k > self.k[-1]), np.nan, noise + bias)
 
 
 def _interpolate(k: Floats, grid: Floats, values: Floats) -> Floats:

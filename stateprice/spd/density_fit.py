@@ -109,7 +109,7 @@ class DensityFit(Result):
         """The price below which lies probability ``p``."""
         p = as_numbers("p", p)
         if np.any(outside := (p < 0) | (p > 1)):
-            raise InputError(f"`p` must lie between 0 and 1, as 0.05 is 5%; got {p[outside].flat[0]:g}.")
+            raise InputError(f"`p` must lie between 0 and 1 (5% is 0.05); got {p[outside].flat[0]:g}.")
         x, inner = np.where(p == 0, 0.0, np.inf), (p > 0) & (p < 1)
         x[inner] = self.forward * np.exp(self.distribution.quantile(p[inner]))
         return x[()]
@@ -195,11 +195,10 @@ class DensityFit(Result):
             raise InputError(f"`moves` are decimals above −1, such as −0.1 for −10%; got {move.min():g}.")
         strike = self.forward * (1 + move)
         probability = np.where(move < 0, self.cdf(strike), self.sf(strike))
-        low, high = self.error.probability_limits(np.log1p(move), level)
-        low, high = np.where(move < 0, low, 1 - high), np.where(move < 0, high, 1 - low)
+        margin = self.error.probability_margin(np.log1p(move), self.cdf(strike), level)
         table = pd.DataFrame({"move": move, "strike": strike, "probability": probability})
-        limits = {"lower": np.clip(low, 0, probability), "upper": np.clip(high, probability, 1)}
-        return table.assign(**limits, extrapolated=np.isnan(low))
+        limits = {"lower": np.maximum(probability - margin, 0), "upper": np.minimum(probability + margin, 1)}
+        return table.assign(**limits, extrapolated=np.isnan(margin))
 
     def _round_moves(self) -> Floats:
         wanted = self.model_free_volatility * np.sqrt(self.tau) * np.array([0.6, 1.2, 2.4])

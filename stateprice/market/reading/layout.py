@@ -28,7 +28,8 @@ def find_layout(table: Table, named: list[Role | None]) -> Layout:
     roles = {c: settled for c, role in roles.items() if (settled := _settled(table, c, role, roles))}
     roles = _with_sides(table, roles)
     sides = dict.fromkeys(role.side for role in roles.values() if role.side and role.field in PRICES)
-    layout: Layout = {side: _choose(table, roles, side) for side in list(sides) or [None]}
+    layout: Layout = {side: _choose(table, roles, side) for side in sides}
+    layout = layout or {None: _choose(table, roles, None)}
     for fields in layout.values():
         _require_quotes(table, fields)
     shape = "Calls and puts stand side by side" if len(layout) > 1 else "Each row is one quote"

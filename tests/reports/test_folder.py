@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pandas as pd
 
-from stateprice.cli.folder import strict_json, write_csv
+from stateprice.reports.folder import strict_json, write_csv
 
 
 def test_text_cannot_become_a_formula_and_numbers_stay_numbers(tmp_path):
