@@ -109,7 +109,7 @@ class DensityFit(Result):
         """The price below which lies probability ``p``."""
         p = as_numbers("p", p)
         if np.any(outside := (p < 0) | (p > 1)):
-            raise InputError(f"`p` must lie between 0 and 1 (5% is 0.05); got {p[outside].flat[0]:g}.")
+            raise InputError(f"`p` must lie between 0 and 1, as 0.05; got {p[outside].flat[0]:g}.")
         x, inner = np.where(p == 0, 0.0, np.inf), (p > 0) & (p < 1)
         x[inner] = self.forward * np.exp(self.distribution.quantile(p[inner]))
         return x[()]
