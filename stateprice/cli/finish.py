@@ -4,16 +4,30 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import stateprice as sp
 from stateprice.cli.command import say
 
 if TYPE_CHECKING:
     from stateprice._result import Result
 
 
-def finish(result: "Result", folder: Path, *, inputs: Sequence[Path] = (), saved: Path | None = None) -> None:
-    """Fill the output folder and print the summary. The arguments are those of `write_folder`."""
+def finish(
+    result: "Result",
+    folder: Path,
+    *,
+    inputs: Sequence[Path] = (),
+    saved: Path | None = None,
+    sensitivity: bool = False,
+    progressbar: bool = True,
+) -> None:
+    """Fill the output folder and print the summary, with a study of the prior if `sensitivity` is set.
+
+    The other arguments are those of `write_folder`.
+    """
     from stateprice.reports.folder import write_folder
 
+    if sensitivity:
+        result = sp.prior_sensitivity(result, progressbar=progressbar)
     show(result, write_folder(result, folder, inputs=inputs, saved=saved))
 
 

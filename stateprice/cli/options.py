@@ -15,6 +15,9 @@ def text(metavar: str, help: str) -> Any:
 QuoteFiles = Annotated[list[Path], Argument(metavar="FILE...", help="Option quotes, as delimited text.")]
 Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write into.")]
 DEFAULT_OUTPUT = Path("out")
+Sensitivity = Annotated[
+    bool, Option("--sensitivity", help="Also study how much the result depends on the prior.")
+]
 
 
 @dataclass(frozen=True, kw_only=True)
