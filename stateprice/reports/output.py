@@ -10,12 +10,15 @@ from matplotlib.figure import Figure
 from stateprice._errors import InputError
 from stateprice._result import Result
 from stateprice.models.bandwidth_fit import BandwidthFit
-from stateprice.reports import bandwidth, density
+from stateprice.models.sensitivity_result import Sensitivity
+from stateprice.reports import bandwidth, density, study
 from stateprice.reports.files import whole_file
 from stateprice.reports.page import Chart, Page
 from stateprice.reports.rendering import render
+from stateprice.reports.sensitivity import StudyReporter
 from stateprice.reports.style import figure
 from stateprice.spd.density_fit import DensityFit
+from stateprice.studies.study import Study
 
 
 class Reporter(Protocol):
@@ -30,7 +33,7 @@ class Reporter(Protocol):
     def page(self, fit: Any, /) -> Page: ...
 
 
-_REPORTERS: dict[type[Result], Reporter] = {BandwidthFit: bandwidth, DensityFit: density}
+_REPORTERS: dict[type[Result], Reporter] = {BandwidthFit: bandwidth, DensityFit: density, Study: study}
 
 
 def plot(result: Result, kind: str | None = None) -> Figure:
@@ -43,7 +46,8 @@ def plot(result: Result, kind: str | None = None) -> Figure:
         For a density: "density" (the default), "log_density", "smile", "errors" and, unless the bandwidth
         was fixed, "cuts" and those of a bandwidth. For a bandwidth: "bandwidth" (the default; one regressor
         only), "posterior", "trace", "rank" and "fit". Where there is a figure for each variable, the first
-        is drawn unless one is named, as in "trace:sigma".
+        is drawn unless one is named, as in "trace:sigma". For a study of the prior: "sensitivity" (the
+        default), "quantities" and those of its fit.
 
     Returns
     -------
@@ -96,6 +100,8 @@ def curves(result: Result) -> dict[str, pd.DataFrame]:
 
 
 def _reporter(result: object) -> Reporter:
+    if isinstance(result, Sensitivity):
+        return StudyReporter(_reporter)
     for kind, reporter in _REPORTERS.items():
         if isinstance(result, kind):
             return reporter

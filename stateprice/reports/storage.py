@@ -18,6 +18,8 @@ from stateprice._version import __version__
 from stateprice.market.chain import Chain
 from stateprice.models.bandwidth_fit import BandwidthFit
 from stateprice.models.priors import Prior
+from stateprice.models.sensitivity_result import Sensitivity
+from stateprice.models.table_fit import TableFit
 from stateprice.reports.codec import decode, encode
 from stateprice.reports.files import whole_file
 from stateprice.spd.bands import ErrorModel
@@ -28,21 +30,26 @@ from stateprice.spd.rookley import Rookley
 from stateprice.spd.smile import Smile
 from stateprice.spd.smoother import Smoother
 from stateprice.spd.tails import Tail
+from stateprice.studies.study import Comparison, Study
 
 # All that a file can ask to have built. The names are part of the format: classes may move, names stay.
 CLASSES: dict[str, type] = {
     "bandwidth_fit": BandwidthFit,
     "chain": Chain,
     "check": Check,
+    "comparison": Comparison,
     "cuts": Cuts,
     "density_fit": DensityFit,
     "distribution": Distribution,
     "error_model": ErrorModel,
     "prior": Prior,
     "rookley": Rookley,
+    "sensitivity": Sensitivity,
     "smile": Smile,
     "smoother": Smoother,
     "spliced": Spliced,
+    "study": Study,
+    "table_fit": TableFit,
     "tail": Tail,
 }
 
