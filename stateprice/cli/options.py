@@ -60,9 +60,9 @@ class Sampling:
     lam: Annotated[float, Option(help="Lambda of the Cauchy-type prior.")] = 1.0
     p: Annotated[float, Option(help="The error variance is inverse-gamma(p/2, nu/2) a priori.")] = 2.0
     nu: Annotated[float | None, Option(help="See --p. By default it follows the data's scale.")] = None
-    sampler: Annotated[str, text("NAME", "auto, quadrature, nuts or metropolis.")] = "auto"
+    sampler: Annotated[str, text("NAME", "auto, quadrature, laplace, nuts, nutpie or metropolis.")] = "auto"
     draws: Annotated[int | None, Option(help="Draws in each chain. The default suits the sampler.")] = None
-    tune: Annotated[int, Option(help="Tuning steps in each chain.")] = 500
+    tune: Annotated[int | None, Option(help="Tuning steps in each chain. The default suits it too.")] = None
     chains: Annotated[int, Option(help="The number of chains.")] = 4
     cores: Annotated[int, Option(help="Processes that run the chains.")] = 1
 

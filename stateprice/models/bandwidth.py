@@ -35,9 +35,11 @@ def fit_bandwidth(
     p: float = 2.0,
     nu: float | None = None,
     standardize: bool = True,
+    errors: str = "normal",
+    df: float = 4.0,
     integrate_sigma: bool = True,
     draws: int | None = None,
-    tune: int = 500,
+    tune: int | None = None,
     chains: int = 4,
     cores: int = 1,
     random_seed: Seed = None,
@@ -58,8 +60,9 @@ def fit_bandwidth(
     prior : {"cauchy", "alternative"} or PyMC distribution
         On each bandwidth over its regressor's standard deviation: 1/(1 + λh²), exp(−h²/2) − exp(−h²),
         or a positive distribution such as ``pm.LogNormal.dist(-2, 1)``, of shape () or (d,).
-    sampler : {"auto", "quadrature", "nuts", "metropolis"}
-        "auto" is quadrature for one regressor and NUTS for more.
+    sampler : {"auto", "quadrature", "laplace", "nuts", "nutpie", "metropolis"}
+        "auto" is quadrature for one regressor. For more it is "laplace", independence Metropolis from
+        the modes, and NUTS if that proves poor. The result's ``reason`` says which ran and why.
     groups : array_like (n,), optional
         Rows with the same label are left out together, as duplicated rows always are.
     weights : array_like (n,), optional
@@ -72,10 +75,16 @@ def fit_bandwidth(
         The prior of σ². `nu` is in the units of w·y²; the default is negligible whatever they are.
     standardize : bool
         False puts the prior on bandwidths in X's own units. With ``nu=0.1`` that is the paper's setting.
+    errors : {"normal", "student"}
+        Student-t errors, with scale σ/√wᵢ, keep outliers from setting the bandwidths, σ and the fit.
+    df : float
+        Their degrees of freedom.
     integrate_sigma : bool
         Whether the PyMC model, and so NUTS, integrates σ² out or samples it. The posterior is the same.
+        With Student-t errors the model always samples it.
     draws, tune, chains : int
-        For each chain, `draws` (1,000; Metropolis 2,500) are kept after `tune` (none for quadrature).
+        For each chain, `draws` are kept after `tune`. The defaults suit the sampler; "laplace" draws
+        until R-hat and the effective sample size pass, and neither it nor quadrature uses `tune`.
     cores : int
         The number of processes for NUTS.
     random_seed : int or Generator, optional
@@ -101,7 +110,9 @@ def fit_bandwidth(
     """
     problem = _problem(y, X, degree, weights, groups)
     fit = sample_posterior(
-        build_posterior(problem, prior, bounds=bounds, lam=lam, p=p, nu=nu, standardize=standardize),
+        build_posterior(
+            problem, prior, bounds=bounds, lam=lam, p=p, nu=nu, standardize=standardize, errors=errors, df=df
+        ),
         sampler,
         draws=draws,
         tune=tune,
@@ -128,6 +139,8 @@ def bandwidth_model(
     p: float = 2.0,
     nu: float | None = None,
     standardize: bool = True,
+    errors: str = "normal",
+    df: float = 4.0,
     integrate_sigma: bool = True,
 ) -> "pm.Model":
     """The PyMC model that `fit_bandwidth` samples, for ``pm.sample`` or to extend.
@@ -151,7 +164,9 @@ def bandwidth_model(
     from stateprice.models.graph import build_model  # Imports PyMC, which quadrature does without.
 
     problem = _problem(y, X, degree, weights, groups)
-    posterior = build_posterior(problem, prior, bounds=bounds, lam=lam, p=p, nu=nu, standardize=standardize)
+    posterior = build_posterior(
+        problem, prior, bounds=bounds, lam=lam, p=p, nu=nu, standardize=standardize, errors=errors, df=df
+    )
     _warn([duplicates_check(posterior.twins)])
     return build_model(posterior, integrate_sigma)
 

@@ -15,7 +15,9 @@ from stateprice._types import Floats, Ints
 from stateprice.likelihoods.loo import LeaveOneOut
 from stateprice.models.checks import summarize
 from stateprice.models.posterior import BandwidthPosterior
+from stateprice.models.prediction import interval, regression
 from stateprice.models.priors import Prior
+from stateprice.models.sensitivity_densities import log_likelihood, log_priors
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -34,12 +36,15 @@ class BandwidthFit(Result):
         The posterior mean for each regressor, in X's units. Where that mean is infinite or rests on
         a few draws it is the median, and the check "posterior_mean" fails to say so.
     sigma : float
-        The posterior mean of the error's standard deviation at weight one.
+        The posterior mean of the error's standard deviation (with Student-t errors, its scale) at weight one.
     draws : xarray.Dataset
         "bandwidth" (chain, draw, regressor) and "sigma" (chain, draw).
     sample_stats : xarray.Dataset
     sampler, reason : str
         The sampler that ran, and why.
+    modes : DataFrame
+        The modes found, the largest first: their bandwidths, ``log_posterior`` (the unnormalised density
+        of ln h) and approximate share of the ``mass``.
     y, X, weights, groups, names, degree
         The regression. `groups` holds integer codes, with duplicated rows joined.
     prior : Prior
@@ -52,6 +57,7 @@ class BandwidthFit(Result):
     sample_stats: xr.Dataset
     sampler: str
     reason: str
+    modes: pd.DataFrame
     y: Floats
     X: Floats
     weights: Floats
@@ -63,12 +69,45 @@ class BandwidthFit(Result):
     def predict(self, X: ArrayLike | pd.DataFrame) -> Floats:
         """The kernel regression at `bandwidth`, from all the data, at the rows of `X`.
 
-        Beyond the range of the data this is extrapolation from the nearest observations.
+        Beyond the range of the data this is extrapolation from the nearest observations. With Student-t
+        errors each row is weighted by its expected precision, so that outliers pull little.
         """
-        return self._posterior.problem.predict(self.bandwidth, X)
+        return self._regression.predict(self.bandwidth, X)
+
+    def predict_interval(
+        self, X: ArrayLike | pd.DataFrame, level: float = 0.95, *, observation: bool = False
+    ) -> pd.DataFrame:
+        """`predict` with pointwise intervals for the regression function, or for a new observation.
+
+        The squared ``sd`` adds the noise in y (a wild bootstrap by group), the square of the estimated
+        smoothing bias and the spread over the bandwidth's posterior. Coverage is near `level` on average
+        over the data. It is lower at sharp peaks and edges, where the bias is underestimated, and the
+        intervals do not hold beyond the range of the data.
+
+        Parameters
+        ----------
+        X : array_like or DataFrame, (m,) or (m, d)
+        level : float
+        observation : bool
+            Whether to add the error of a new observation of weight one.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``sd``, ``lower``, ``upper``, the estimated ``bias`` (not subtracted), and
+            ``bandwidth_share``, the part of the squared ``sd`` that is due to the bandwidth.
+        """
+        draws = self.draws["bandwidth"].to_numpy().reshape(-1, len(self.names))
+        rng = np.random.default_rng(self.settings["random_seed"])
+        fit = self._posterior, self._regression, self.bandwidth, draws
+        return interval(*fit, X, level=level, observation=observation, rng=rng)
 
     def summary(self) -> pd.DataFrame:
-        """Mean, sd, median, 95% equal-tailed interval, Monte Carlo error, effective draws and R-hat."""
+        """Mean, sd, median, 95% equal-tailed interval, Monte Carlo error, effective draws and R-hat.
+
+        Then the paper's diagnostics: the batch-mean standard error, the simulation inefficiency factor
+        and the acceptance rate, which is the share of draws at which the parameter moved.
+        """
         return summarize(self.draws)
 
     @cached_property
@@ -79,6 +118,8 @@ class BandwidthFit(Result):
         groups = {
             "posterior": self.draws,
             "sample_stats": self.sample_stats,
+            "log_prior": log_priors(self._posterior, self.draws),
+            "log_likelihood": log_likelihood(self._posterior, self.draws, self.sample_stats),
             "observed_data": xr.Dataset({"y": ("observation", self.y)}, coords),
             "constant_data": xr.Dataset(constant, {**coords, "regressor": list(self.names)}),
         }
@@ -95,14 +136,20 @@ class BandwidthFit(Result):
     def _posterior(self) -> BandwidthPosterior:
         X = pd.DataFrame(self.X, columns=list(self.names))
         problem = LeaveOneOut(self.y, X, degree=self.degree, weights=self.weights, groups=self.groups)
-        return BandwidthPosterior(problem, self.prior, self.settings["p"], self.settings["nu"])
+        p, nu, df = self.settings["p"], self.settings["nu"], self.settings.get("df")
+        return BandwidthPosterior(problem, self.prior, p, nu, df=df)
+
+    @cached_property
+    def _regression(self) -> LeaveOneOut:
+        return regression(self._posterior, self.bandwidth, self.sigma)
 
     def __getstate__(self) -> dict[str, Any]:
         # The cached model holds closures, which do not pickle; it is rebuilt on demand.
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def _title(self) -> str:
+        errors = f", Student-t errors ({self.settings['df']:g} df)" if "df" in self.settings else ""
         return (
             f"Bandwidth posterior by {self.sampler}: {self.y.size} observations, degree {self.degree}, "
-            f"prior {self.prior.label} (leave-one-out pseudo-likelihood)"
+            f"prior {self.prior.label}{errors} (leave-one-out pseudo-likelihood)"
         )

@@ -11,11 +11,13 @@ from stateprice._types import Bools, Floats
 from stateprice.models.posterior import BandwidthPosterior
 
 # The checks that speak of the sampler; all others speak of the data and the prior.
-CONVERGENCE = ("r_hat", "ess", "divergences", "quadrature")
+CONVERGENCE = ("r_hat", "ess", "divergences", "quadrature", "proposal")
 # The limits of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
 _MAX_R_HAT, _MIN_ESS = 1.01, 400
 # A likelihood ratio of about 1,000. Short of it, a Cauchy prior's tail shows in the draws.
 _DECISIVE = 7.0
+# A mode with less of the mass hardly moves a 95% interval.
+_MINOR = 0.025
 
 
 def summarize(draws: xr.Dataset) -> pd.DataFrame:
@@ -42,8 +44,21 @@ def summarize(draws: xr.Dataset) -> pd.DataFrame:
             "ess_bulk": array_stats.ess(relative),
             "ess_tail": array_stats.ess(relative, method="tail", prob=(0.05, 0.95)),
             "r_hat": array_stats.rhat(chains),
+            **_batch_means(values),
+            "acceptance_rate": (np.diff(values, axis=2) != 0).mean(axis=(1, 2)),
         }
     return pd.DataFrame(columns, index=[*names, "sigma"])
+
+
+def _batch_means(values: Floats) -> dict[str, Floats]:
+    """The paper's standard error and simulation inefficiency factor, from batches of √draws in each chain."""
+    size = int(np.sqrt(values.shape[2]))
+    batches = values[..., : values.shape[2] // size * size].reshape(len(values), -1, size)
+    variance = batches.mean(axis=2).var(axis=1, ddof=1)
+    return {
+        "batch_se": np.sqrt(variance / batches.shape[1]),
+        "sif": size * variance / batches.var(axis=(1, 2), ddof=1),
+    }
 
 
 def chain_checks(draws: xr.Dataset, stats: dict[str, np.ndarray]) -> list[Check]:
@@ -82,6 +97,32 @@ def quadrature_check(error: float, evaluations: int) -> Check:
         f"After {evaluations} evaluations, at most about {error:.2%} of the probability is misplaced.",
         "The likelihood is too rough to interpolate. Narrow `bounds`, or try sampler='metropolis'.",
     )
+
+
+def proposal_check(efficiency: float, least: float) -> Check:
+    """Whether the independence sampler's proposal covers the posterior."""
+    return Check(
+        "proposal",
+        efficiency >= least,
+        f"The proposal's importance weights are {efficiency:.0%} efficient; {least:.0%} is needed.",
+        "The chains stick where the proposal is thin, and may miss mass there. Use sampler='nuts'.",
+    )
+
+
+def mode_check(modes: pd.DataFrame) -> Check:
+    """Whether one mode, the table's first, holds nearly all the mass."""
+    message, rest = "One mode was found.", modes["mass"].iloc[1:].sum()
+    if len(modes) > 1:
+        first, second = (", ".join(f"{h:.3g}" for h in modes.iloc[i, :-2]) for i in (0, 1))
+        message = (
+            f"Of {len(modes)} modes found, the one at bandwidth ({first}) holds about {1 - rest:.0%} of the "
+            f"mass and the next, at ({second}), about {modes['mass'].iloc[1]:.0%}."
+        )
+    advice = (
+        "The data support more than one degree of smoothing, and the mean may lie between them. "
+        "Read `modes`, and choose one with `bounds`."
+    )
+    return Check("second_mode", rest < _MINOR, message, advice)
 
 
 def describe(posterior: BandwidthPosterior, bandwidth: Floats, sigma: Floats) -> tuple[Floats, list[Check]]:

@@ -11,7 +11,8 @@ from stateprice._types import Floats
 from stateprice.likelihoods.loo_op import loo_fitted
 from stateprice.models.box import Box
 from stateprice.models.posterior import BandwidthPosterior
-from stateprice.models.samplers.start import starting_point
+from stateprice.models.samplers.free import Free
+from stateprice.models.samplers.modes import Mode, find_modes
 
 
 class BoxTransform(Transform):
@@ -33,14 +34,21 @@ class BoxTransform(Transform):
         return self.box.log_h(value, pt) + self.box.log_jacobian(value, pt)
 
 
-def build_model(posterior: BandwidthPosterior, integrate_sigma: bool) -> pm.Model:
-    """The model, with "bandwidth" and "sigma" among its variables and a mode as its initial point."""
-    problem = posterior.problem
-    start = np.exp(starting_point(posterior))
+def build_model(posterior: BandwidthPosterior, integrate_sigma: bool, mode: Mode | None = None) -> pm.Model:
+    """The model, with "bandwidth" and "sigma" among its variables and a mode as its initial point.
+
+    With Student-t errors σ has no closed form, so it is a free variable whatever `integrate_sigma` says.
+    """
+    problem, free = posterior.problem, Free(posterior)
+    start = np.exp(free.box.log_h((mode or find_modes(free)[0]).z))
     coords = {"regressor": list(problem.names), "observation": np.arange(problem.n)}
     with pm.Model(coords=coords) as model:
         fitted = loo_fitted(problem, _bandwidth(posterior, start))
-        if integrate_sigma:
+        if student := posterior.student:
+            scale = _sigma(posterior, student.scale(problem.y - problem.fitted(start)).mode)
+            options = {"mu": fitted, "sigma": scale / np.sqrt(problem.weights), "dims": "observation"}
+            pm.StudentT("y", nu=np.float64(student.df), observed=problem.y, **options)
+        elif integrate_sigma:
             _integrated_likelihood(posterior, fitted)
         else:
             variance = posterior.variance_scale(problem.fitted(start)) / posterior.variance_shape

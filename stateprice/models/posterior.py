@@ -14,12 +14,16 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from stateprice._errors import InputError
 from stateprice._types import Floats, Ints
 from stateprice.likelihoods.loo import LeaveOneOut
 from stateprice.models.priors import Bounds, Family, Prior, positive, resolve_prior
+from stateprice.models.student import Scale, StudentErrors
 
 # Room for several quadratures, which revisit the same nodes, but not for a whole Markov chain.
 _REMEMBERED = 2000
+# With Student-t errors σ is drawn after the chain, from what each evaluation left: half a kilobyte.
+_REMEMBERED_SCALES = 100_000
 
 
 class BandwidthPosterior:
@@ -34,6 +38,8 @@ class BandwidthPosterior:
     prior : Prior
     p, nu : float
         σ² ~ InverseGamma(p/2, ν/2).
+    student : StudentErrors or None
+        Set by `df`. None means normal errors, to which `variance_scale` and `log_marginal` belong.
     twins : int
         The number of duplicated rows that had to be put in one group with their twins.
     log_bounds : (ndarray, ndarray)
@@ -49,6 +55,7 @@ class BandwidthPosterior:
         *,
         family: Family | None = None,
         twins: int = 0,
+        df: float | None = None,
     ) -> None:
         self.problem, self.prior, self.p, self.nu, self.twins = problem, prior, p, nu, twins
         self.family = family or prior.family()
@@ -60,6 +67,8 @@ class BandwidthPosterior:
             - math.lgamma(p / 2)
         )
         self._seen: dict[bytes, float] = {}
+        self.student = None if df is None else StudentErrors(df, problem.weights, p, nu)
+        self._scales: dict[bytes, Scale] = {}
 
     def with_bounds(self, bounds: Bounds) -> "BandwidthPosterior":
         """The same posterior with other cuts, in X's units. The two share their evaluations."""
@@ -103,8 +112,11 @@ class BandwidthPosterior:
         if key not in self._seen:
             if len(self._seen) >= _REMEMBERED:
                 self._seen.clear()
-            self._seen[key] = float(
-                self.log_marginal(self.variance_scale(self.problem.fitted(np.exp(log_h))))
+            fitted = self.problem.fitted(np.exp(log_h))
+            self._seen[key] = (
+                self._scale(self.student, log_h, fitted).log_marginal
+                if self.student
+                else float(self.log_marginal(self.variance_scale(fitted)))
             )
         return self._seen[key]
 
@@ -119,15 +131,47 @@ class BandwidthPosterior:
         if not self._allows(log_h):
             return -math.inf, np.zeros(self.problem.d)
         fitted, jacobian = self.problem.fitted_and_jacobian(np.exp(log_h))
-        scale = self.variance_scale(fitted)
-        gradient = self.variance_shape / scale * ((self.problem.y - fitted) * self.problem.weights) @ jacobian
-        gradient += self.family.slope(log_h - np.log(self.prior.scale))
-        return float(self.log_prior(log_h) + self.log_marginal(scale)), gradient
+        residuals = self.problem.y - fitted
+        if self.student:
+            given = self._scale(self.student, log_h, fitted)
+            value, pull = given.log_marginal, self.student.pull(residuals, given)
+        else:
+            scale = self.variance_scale(fitted)
+            value, pull = (
+                self.log_marginal(scale),
+                self.variance_shape / scale * residuals * self.problem.weights,
+            )
+        gradient = pull @ jacobian + self.family.slope(log_h - np.log(self.prior.scale))
+        return float(self.log_prior(log_h) + value), gradient
 
-    def draw_sigma(self, log_likelihood: Floats, rng: np.random.Generator) -> Floats:
-        """Draw σ by (15) for each draw of h. The likelihood fixes S, so no regression is refitted."""
+    def draw_sigma(self, log_h: Floats, log_likelihood: Floats, rng: np.random.Generator) -> Floats:
+        """Draw σ for each draw of h. With normal errors that is (15), and the likelihood fixes S."""
+        if self.student:
+            return self._student_sigma(self.student, log_h, rng.random(log_likelihood.shape))
         scale = np.exp((self._constant - log_likelihood) / self.variance_shape)
         return np.sqrt(scale / rng.gamma(self.variance_shape, size=scale.shape))
+
+    def _scale(self, student: StudentErrors, log_h: Floats, fitted: Floats) -> Scale:
+        if len(self._scales) >= _REMEMBERED_SCALES:
+            self._scales.clear()
+        scale = self._scales[log_h.tobytes()] = student.scale(self.problem.y - fitted)
+        return scale
+
+    def _student_sigma(self, student: StudentErrors, log_h: Floats, probability: Floats) -> Floats:
+        points = log_h.reshape(-1, self.problem.d)
+        if self.problem.d == 1:
+            # Quadrature never evaluated its draws. Across the posterior ln σ shifts by about 1/n, against
+            # a spread of 1/√n, so the middle of a draw's percentile stands in for it.
+            knots = np.quantile(points[:, 0], (np.arange(100) + 0.5) / 100, method="nearest")
+            points = knots[np.abs(points - knots).argmin(axis=1), None]
+        distinct, which = np.unique(points, axis=0, return_inverse=True)
+        sigma = np.empty(probability.shape)
+        for i, point in enumerate(distinct):
+            scale = self._scales.get(point.tobytes())
+            scale = scale or self._scale(student, point, self.problem.fitted(np.exp(point)))
+            rows = which.reshape(sigma.shape) == i
+            sigma[rows] = scale.quantile(probability[rows])
+        return sigma
 
     def _allows(self, log_h: Floats) -> bool:
         return bool(np.all((self.log_bounds[0] <= log_h) & (log_h <= self.log_bounds[1])))
@@ -142,13 +186,26 @@ def build_posterior(
     p: float = 2.0,
     nu: float | None = None,
     standardize: bool = True,
+    errors: str = "normal",
+    df: float = 4.0,
 ) -> BandwidthPosterior:
     """The posterior for a regression and the options of `fit_bandwidth`, with twins left out together."""
     scale = problem.X.std(axis=0, ddof=1) if standardize else np.ones(problem.d)
     record, family = resolve_prior(prior, lam, scale)
     nu = _default_nu(problem) if nu is None else positive("nu", nu)
     problem, twins = _group_twins(problem)
-    return BandwidthPosterior(problem, record.cut(bounds), positive("p", p), nu, family=family, twins=twins)
+    options: dict[str, Any] = {"family": family, "twins": twins, "df": _degrees_of_freedom(errors, df)}
+    return BandwidthPosterior(problem, record.cut(bounds), positive("p", p), nu, **options)
+
+
+def _degrees_of_freedom(errors: str, df: float) -> float | None:
+    if not isinstance(errors, str) or errors not in ("normal", "student"):
+        raise InputError(f"`errors` must be 'normal' or 'student'; got {errors!r}.")
+    if positive("df", df) < 1:
+        raise InputError(f"`df` must be at least 1, which gives Cauchy errors; got {df!r}.")
+    if errors == "normal" and df != 4:
+        raise InputError(f"`df` belongs to errors='student'; got df={df:g} with normal errors. Drop it.")
+    return float(df) if errors == "student" else None
 
 
 def _default_nu(problem: LeaveOneOut) -> float:

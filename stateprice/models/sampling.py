@@ -7,17 +7,13 @@ import numpy as np
 import xarray as xr
 
 from stateprice._errors import InputError
-from stateprice._result import Check, resolve_seed, software_versions
-from stateprice._types import Floats, Seed
+from stateprice._result import resolve_seed, software_versions
+from stateprice._types import Seed
 from stateprice.models.bandwidth_fit import BandwidthFit
-from stateprice.models.checks import chain_checks, describe, quadrature_check
+from stateprice.models.checks import describe, mode_check
+from stateprice.models.drawing import DEFAULTS, Drawn, Request, draw
 from stateprice.models.posterior import BandwidthPosterior
-from stateprice.models.samplers.metropolis import sample_metropolis
-from stateprice.models.samplers.quadrature import Quadrature
-from stateprice.models.samplers.target import Run
-
-# Draws a chain. A random walk needs more of them for the same effective number.
-_DEFAULT_DRAWS = {"quadrature": 1000, "nuts": 1000, "metropolis": 2500}
+from stateprice.models.samplers.nutpie import require_nutpie
 
 
 def sample_posterior(
@@ -25,7 +21,7 @@ def sample_posterior(
     sampler: str = "auto",
     *,
     draws: int | None = None,
-    tune: int = 500,
+    tune: int | None = None,
     chains: int = 4,
     cores: int = 1,
     integrate_sigma: bool = True,
@@ -33,29 +29,30 @@ def sample_posterior(
     progressbar: bool = True,
 ) -> BandwidthFit:
     """Sample a posterior with the options of `fit_bandwidth`. Failed checks are recorded, not warned of."""
-    sampler, reason = _choose(sampler, posterior.problem.d)
+    _require_sampler(sampler, posterior.problem.d)
     seed = resolve_seed(random_seed)
-    counts = {
-        "draws": _count("draws", _DEFAULT_DRAWS[sampler] if draws is None else draws, 8),
-        "tune": _count("tune", tune, 0),
+    options: dict[str, Any] = {
+        "draws": None if draws is None else _count("draws", draws, 8),
+        "tune": None if tune is None else _count("tune", tune, 0),
         "chains": _count("chains", chains, 1),
         "cores": _count("cores", cores, 1),
+        "integrate_sigma": bool(integrate_sigma),
     }
-    run = Run(**counts, progressbar=bool(progressbar), rng=np.random.default_rng(seed))
-    settings = {"sampler": sampler, **counts, "random_seed": seed, "integrate_sigma": bool(integrate_sigma)}
-    return _result(posterior, *_draw(posterior, sampler, run, integrate_sigma), reason, settings)
+    request = Request(**options, progressbar=bool(progressbar), rng=np.random.default_rng(seed))
+    drawn = draw(posterior, sampler, request)
+    options |= {"draws": drawn.draws.sizes["draw"], "tune": request.run(drawn.sampler).tune}
+    return _result(posterior, drawn, {"sampler": drawn.sampler, **options, "random_seed": seed})
 
 
-def _choose(sampler: str, d: int) -> tuple[str, str]:
-    if sampler == "auto" and d == 1:
-        return "quadrature", "A single bandwidth can be integrated on a grid, which gives independent draws."
-    if sampler == "auto":
-        return "nuts", f"Quadrature takes a single bandwidth, and there are {d}."
-    if not isinstance(sampler, str) or sampler not in _DEFAULT_DRAWS:
-        raise InputError(f"`sampler` must be 'auto', 'quadrature', 'nuts' or 'metropolis'; got {sampler!r}.")
+def _require_sampler(sampler: str, d: int) -> None:
+    if not isinstance(sampler, str) or sampler not in ("auto", *DEFAULTS):
+        raise InputError(
+            f"`sampler` must be one of 'auto', {', '.join(map(repr, DEFAULTS))}; got {sampler!r}."
+        )
     if sampler == "quadrature" and d > 1:
-        raise InputError(f"sampler='quadrature' takes one regressor; got {d}. Use 'nuts' or 'metropolis'.")
-    return sampler, "It was asked for."
+        raise InputError(f"sampler='quadrature' takes one regressor; got {d}. Use 'auto'.")
+    if sampler == "nutpie":
+        require_nutpie()
 
 
 def _count(name: str, value: Any, least: int) -> int:
@@ -64,46 +61,9 @@ def _count(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
-def _draw(
-    posterior: BandwidthPosterior, sampler: str, run: Run, integrate_sigma: bool
-) -> tuple[xr.Dataset, dict[str, np.ndarray], list[Check]]:
-    """The draws, the sampler's statistics and the checks of its work."""
-    if sampler == "nuts":
-        # Imported here so that the other samplers run without loading PyMC.
-        from stateprice.models.graph import build_model
-        from stateprice.models.samplers.nuts import sample_nuts
-
-        trace, stats = sample_nuts(build_model(posterior, integrate_sigma), run)
-        draws = _label(posterior, trace["bandwidth"].to_numpy(), trace["sigma"].to_numpy())
-        return draws, stats, chain_checks(draws, stats)
-
-    quadrature = Quadrature(posterior) if sampler == "quadrature" else None
-    samples = quadrature.sample(run) if quadrature else sample_metropolis(posterior, run)
-    draws = _label(posterior, np.exp(samples.log_h), posterior.draw_sigma(samples.log_likelihood, run.rng))
-    stats = {"lp": samples.log_likelihood + posterior.log_prior(samples.log_h), **samples.stats}
-    if quadrature:
-        return draws, stats, [quadrature_check(quadrature.error, quadrature.nodes.size)]
-    return draws, stats, chain_checks(draws, stats)
-
-
-def _label(posterior: BandwidthPosterior, bandwidth: Floats, sigma: Floats) -> xr.Dataset:
-    # exp(ln h) can round to just beyond a cut.
-    bandwidth = np.clip(bandwidth, posterior.prior.lower, posterior.prior.upper)
-    chain, draw = (np.arange(size) for size in sigma.shape)
-    return xr.Dataset(
-        {"bandwidth": (("chain", "draw", "regressor"), bandwidth), "sigma": (("chain", "draw"), sigma)},
-        {"chain": chain, "draw": draw, "regressor": list(posterior.problem.names)},
-    )
-
-
-def _result(
-    posterior: BandwidthPosterior,
-    draws: xr.Dataset,
-    stats: dict[str, np.ndarray],
-    checks: list[Check],
-    reason: str,
-    settings: dict[str, Any],
-) -> BandwidthFit:
+def _result(posterior: BandwidthPosterior, drawn: Drawn, settings: dict[str, Any]) -> BandwidthFit:
+    draws, stats, student = drawn.draws, drawn.stats, posterior.student
+    errors = {"errors": "student", "df": student.df} if student else {"errors": "normal"}
     problem, sigma = posterior.problem, draws["sigma"].to_numpy().ravel()
     bandwidth, data_checks = describe(posterior, draws["bandwidth"].to_numpy().reshape(-1, problem.d), sigma)
     fit = BandwidthFit(
@@ -111,8 +71,9 @@ def _result(
         sigma=float(sigma.mean()),
         draws=draws,
         sample_stats=xr.Dataset({k: (("chain", "draw"), v) for k, v in stats.items()}, draws["sigma"].coords),
-        sampler=settings["sampler"],
-        reason=reason,
+        sampler=drawn.sampler,
+        reason=drawn.reason,
+        modes=drawn.modes,
         y=problem.y,
         X=problem.X,
         weights=problem.weights,
@@ -120,8 +81,8 @@ def _result(
         names=tuple(problem.names),
         degree=problem.degree,
         prior=posterior.prior,
-        checks=(*checks, *data_checks),
-        settings={"prior": posterior.prior.label, "p": posterior.p, "nu": posterior.nu, **settings},
+        checks=(*drawn.checks, mode_check(drawn.modes), *data_checks),
+        settings={"prior": posterior.prior.label, "p": posterior.p, "nu": posterior.nu, **errors, **settings},
         versions=software_versions(),
     )
     # Fills the cache: the live posterior has a user's prior itself, where the fields have only its table.

@@ -25,6 +25,9 @@ _STATISTICS: dict[str, tuple[str, Callable[[float], str]]] = {
     "ess_bulk": ("Effective draws, bulk", partial(fixed, decimals=0)),
     "ess_tail": ("Effective draws, tail", partial(fixed, decimals=0)),
     "r_hat": ("R-hat", partial(fixed, decimals=3)),
+    "batch_se": ("Batch-mean standard error", partial(number, digits=2)),
+    "sif": ("Simulation inefficiency factor", partial(fixed, decimals=2)),
+    "acceptance_rate": ("Acceptance rate", partial(fixed, decimals=2)),
 }
 
 

@@ -1,37 +1,70 @@
 """The prior, posterior and diagnostics of a bandwidth, for every report whose fit has one."""
 
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from stateprice._types import Floats
 from stateprice.models.bandwidth_fit import BandwidthFit
 from stateprice.models.profile import profile
 from stateprice.reports import references
 from stateprice.reports.diagnostics import chain_charts, summary_table
 from stateprice.reports.page import Chart, Section
 from stateprice.reports.style import BLUE, GREY, INK, ORANGE, SKY, label, log_scale, shade_outside
+from stateprice.reports.wording import fixed
 
 REFERENCES = (references.ZHANG_BROOKS_KING, references.VEHTARI)
 PSEUDO_LIKELIHOOD = (
     "The likelihood is a cross-validation pseudo-likelihood: it scores a bandwidth by how well each "
     "observation is predicted from the others. Its intervals describe the bandwidth, not the fitted curve."
 )
-_SAMPLERS = {"nuts": "PyMC's No-U-Turn sampler", "metropolis": "random-walk Metropolis"}
+_SIGMA = "Sigma (error at weight one)"
+_MAX_PAIRS = 6
+_SAMPLERS = {
+    "nuts": "PyMC's No-U-Turn sampler",
+    "metropolis": "random-walk Metropolis",
+    "laplace": "independence Metropolis",
+    "nutpie": "nutpie's No-U-Turn sampler",
+}
 
 
 def posterior_charts(fit: BandwidthFit) -> dict[str, Chart]:
-    """A single bandwidth's prior and posterior, and a close view of each bandwidth's draws."""
+    """Each bandwidth's prior and posterior, and a close view of its draws."""
     charts: dict[str, Chart] = {}
+    caption = "Densities of the log bandwidth, each scaled to its own peak so that all can be seen."
     if len(fit.names) == 1:
-        caption = "Densities of the log bandwidth, each scaled to its own peak so that all can be seen."
         charts["bandwidth"] = Chart("Prior and posterior", caption, partial(_prior_and_posterior, fit=fit))
     for j, name in enumerate(fit.names):
+        if len(fit.names) > 1:
+            draw = partial(_prior_and_draws, fit=fit, j=j)
+            charts[f"bandwidth:{name}"] = Chart(f"Prior and posterior for {name}", caption, draw)
         charts[f"posterior:{name}"] = Chart(
-            "The posterior, close up" if len(fit.names) == 1 else f"Posterior for {name}",
+            "The posterior, close up" if len(fit.names) == 1 else f"The posterior for {name}, close up",
             "The central 99% of the draws. The estimate is their mean or, if that is unstable, median.",
             partial(_close_up, fit=fit, j=j),
         )
+    return charts
+
+
+def pair_charts(fit: BandwidthFit) -> dict[str, Chart]:
+    """The draws of each pair of bandwidths, the most correlated first; a single one is paired with σ."""
+    columns = np.moveaxis(fit.draws["bandwidth"].to_numpy(), -1, 0).reshape(len(fit.names), -1)
+    variables = [(name, _unit(name), draws) for name, draws in zip(fit.names, columns, strict=True)]
+    if len(variables) == 1:
+        variables.append(("sigma", _SIGMA, fit.draws["sigma"].to_numpy().ravel()))
+    with np.errstate(divide="ignore", invalid="ignore"):  # A chain that never moved has no correlation.
+        correlation = np.corrcoef([np.log(draws) for *_, draws in variables])
+    pairs = sorted(combinations(range(len(variables)), 2), key=lambda pair: -abs(correlation[pair]))
+    charts = {}
+    for i, j in pairs[:_MAX_PAIRS]:
+        (first, x_unit, x), (second, y_unit, y) = variables[i], variables[j]
+        draw = partial(_pair, x=x, y=y, units=(x_unit, y_unit))
+        caption = (
+            f"The logarithms' correlation is {fixed(correlation[i, j])}. Separate clouds are separate modes."
+        )
+        charts[f"pair:{first},{second}"] = Chart(f"Draws for {first} and {second}", caption, draw)
     return charts
 
 
@@ -40,8 +73,7 @@ def diagnostic_charts(fit: BandwidthFit) -> dict[str, Chart]:
     for j, name in enumerate(fit.names):
         draws = fit.draws["bandwidth"].to_numpy()[..., j]
         charts |= chain_charts(f"bandwidth[{name}]", _unit(name), draws, fit.sample_stats)
-    unit = "Sigma (error at weight one)"
-    return charts | chain_charts("sigma", unit, fit.draws["sigma"].to_numpy(), fit.sample_stats)
+    return charts | chain_charts("sigma", _SIGMA, fit.draws["sigma"].to_numpy(), fit.sample_stats)
 
 
 def diagnostics_section(fit: BandwidthFit) -> Section:
@@ -52,7 +84,7 @@ def diagnostics_section(fit: BandwidthFit) -> Section:
     )
     if fit.sampler == "quadrature":
         opening += "R-hat and effective draws cannot fault those; the check `quadrature` judges the grid. "
-    opening += "The statistics are ArviZ's, and the result's `idata` holds the draws."
+    opening += "R-hat and effective draws are ArviZ's, and the result's `idata` holds the draws."
     return Section(
         "Sampler diagnostics", [opening, summary_table(fit.summary()), *diagnostic_charts(fit).values()]
     )
@@ -105,3 +137,26 @@ def _close_up(axes: Axes, fit: BandwidthFit, j: int) -> None:
     margin = 0.04 * np.ptp(edges)
     bandwidth_axis(axes, fit.names[j], np.exp(edges[0] - margin), np.exp(edges[-1] + margin))
     axes.set_ylabel("Density (per unit of log bandwidth)")
+
+
+def _prior_and_draws(axes: Axes, fit: BandwidthFit, j: int) -> None:
+    t = np.log(fit.draws["bandwidth"].to_numpy()[..., j].ravel())
+    counts, edges = np.histogram(t, 30, range=tuple(np.quantile(t, [0.002, 0.998])))
+    scale, reference = np.log(fit.prior.scale[j]), fit._posterior.log_reference[j]
+    grid = np.linspace(min(edges[0], reference, scale) - 1, max(edges[-1], reference, scale) + 1, 300)
+    log_prior = fit.prior.family().log_density(np.tile(grid[:, None] - scale, len(fit.names)))[:, j]
+    axes.plot(np.exp(grid), np.exp(log_prior - log_prior.max()), color=GREY, ls=":", label="Prior")
+    axes.stairs(
+        counts / counts.max(), np.exp(edges), fill=True, color=BLUE, lw=0.8, ec=BLUE, label="Posterior"
+    )
+    axes.axvline(np.exp(reference), color=ORANGE, lw=1.2, ls="--", label="Reference rule")
+    bandwidth_axis(axes, fit.names[j], *np.exp(grid[[0, -1]]))
+    shade_outside(axes, fit.prior.lower[j], fit.prior.upper[j], "Cut from the prior")
+    axes.set(ylabel="Density (share of its peak)", ylim=(0, 1.05))
+
+
+def _pair(axes: Axes, x: Floats, y: Floats, units: tuple[str, str]) -> None:
+    axes.plot(x, y, ".", color=BLUE, ms=3, mew=0, alpha=0.35, rasterized=True)
+    for which, values in (("x", x), ("y", y)):
+        log_scale(axes, which, values.min() / 1.02, values.max() * 1.02)
+    axes.set(xlabel=label(units[0]), ylabel=label(units[1], 34))

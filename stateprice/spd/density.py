@@ -37,7 +37,7 @@ def fit_density(
     nu: float | None = None,
     sampler: str = "auto",
     draws: int | None = None,
-    tune: int = 500,
+    tune: int | None = None,
     chains: int = 4,
     cores: int = 1,
     random_seed: Seed = None,

@@ -54,7 +54,9 @@ def test_integrating_sigma_out_of_the_sampled_model_gives_14_and_15(weighted, mo
     density = np.exp([logp(bandwidth=H, sigma=s) - marginal for s in sigma])
     assert integrate.trapezoid(density, sigma) == pytest.approx(1, abs=1e-6)
     draws = posterior.draw_sigma(
-        np.full(10_000, posterior.log_likelihood(np.log(H))), np.random.default_rng(0)
+        np.tile(np.log(H), (10_000, 1)),
+        np.full(10_000, posterior.log_likelihood(np.log(H))),
+        np.random.default_rng(0),
     )
     assert abs(draws.mean() - integrate.trapezoid(density * sigma, sigma)) < 4 * draws.std() / 100
 

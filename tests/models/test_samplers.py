@@ -51,7 +51,7 @@ def surface_means(surface, model_logp):
 
 @pytest.fixture(scope="module")
 def nuts(surface):
-    return sp.fit_bandwidth(*surface, bounds=PILED, draws=400, **QUICK)
+    return sp.fit_bandwidth(*surface, sampler="nuts", bounds=PILED, draws=400, **QUICK)
 
 
 @pytest.mark.parametrize("sampler", ["quadrature", "metropolis"])
@@ -81,7 +81,7 @@ def test_nuts_piled_against_a_bound(nuts, surface_means):
 
 def test_nuts_is_quiet_repeatable_and_leaves_logging_alone(surface, nuts, capfd, caplog):
     level = logging.getLogger("pymc").level
-    again = sp.fit_bandwidth(*surface, bounds=PILED, draws=8, **QUICK)
+    again = sp.fit_bandwidth(*surface, sampler="nuts", bounds=PILED, draws=8, **QUICK)
     np.testing.assert_array_equal(again.draws["bandwidth"], nuts.draws["bandwidth"][:, :8])
     assert tuple(capfd.readouterr()) == ("", "")
     assert not [record for record in caplog.records if record.name.startswith("pymc")]

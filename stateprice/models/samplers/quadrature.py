@@ -8,6 +8,7 @@ is cheap and is evaluated exactly, on a much finer grid.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import exprel
@@ -54,6 +55,20 @@ class Grid:
         """The density of ln h; divide by h for that of h."""
         return np.exp(np.interp(log_h, self.log_h, self.log_density, left=-np.inf, right=-np.inf))
 
+    def modes(self) -> tuple[Floats, Floats]:
+        """ln h at each peak that stands a factor e over the valley to a higher one, and its basin's mass."""
+        f = self.log_density
+        inner = np.diff(f)
+        peaks = list(np.flatnonzero(np.append(True, inner > 0) & np.append(inner <= 0, True)))
+        while True:
+            valleys = [a + int(f[a:b].argmin()) for a, b in pairwise(peaks)]
+            depths = np.minimum(f[peaks[:-1]], f[peaks[1:]]) - f[valleys]
+            if not np.any(depths < 1):
+                break
+            i = int(depths.argmin())
+            del peaks[i + int(f[peaks[i + 1]] < f[peaks[i]])]
+        return self.log_h[peaks], np.add.reduceat(_masses(self.log_h, f), [0, *valleys])
+
     def ppf(self, probability: Floats) -> Floats:
         """Quantiles of ln h."""
         t, f = self.log_h, self.log_density
@@ -89,7 +104,7 @@ class Quadrature:
             # The worst first: their neighbours' errors often vanish with theirs.
             new = (self.nodes[:-1] + np.diff(self.nodes) / 2)[errors > max(_TOLERANCE, errors.max() / 10)]
         self.error = float(errors.sum())
-        self.posterior = Grid.of(self._log_density, self.nodes)
+        self.posterior = Grid.of(self.log_density, self.nodes)
 
     @property
     def prior(self) -> Grid:
@@ -117,7 +132,8 @@ class Quadrature:
     def _log_likelihood(self, t: Floats) -> Floats:
         return self._cubic(t, np.searchsorted(self.nodes, t) - 2)
 
-    def _log_density(self, t: Floats) -> Floats:
+    def log_density(self, t: Floats) -> Floats:
+        """The unnormalised log posterior, interpolated."""
         return self._log_likelihood(t) + self._target.log_prior(t[..., None])
 
     def _errors(self) -> Floats:
@@ -126,7 +142,7 @@ class Quadrature:
         middle, first = t[:, t.shape[1] // 2], np.clip(np.arange(len(t)) - 1, 0, self.nodes.size - 4)
         rivals = [self._cubic(middle, first + shift) for shift in (-1, 1)]
         doubt = np.abs(rivals - self._cubic(middle, first)).max(axis=0)
-        f = self._log_density(t)
+        f = self.log_density(t)
         log_mass = f.max(axis=1) + np.log(np.diff(self.nodes))
         # The total rests on evaluated nodes where it can: a cubic's overshoot must not hide other intervals.
         total = np.logaddexp.reduce(np.maximum(log_mass - doubt, f[:, 0] + np.log(np.diff(self.nodes))))

@@ -7,6 +7,9 @@ import numpy as np
 
 from stateprice._types import Floats
 
+# Above the usual 0.8: the likelihood is often much steeper on one side of its mode.
+NUTS_ACCEPTANCE = 0.9
+
 
 class Target(Protocol):
     """A posterior density of the log bandwidths ``log_h``, of shape (d,)."""

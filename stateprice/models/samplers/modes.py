@@ -1,0 +1,145 @@
+"""The modes of a posterior, from several starts, each with its Laplace approximation.
+
+They are modes in the free coordinates of `Box`, so for a posterior piled against a bound a mode is a
+typical point, not the bound itself.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+
+from stateprice._types import Floats
+from stateprice.models.samplers.free import Free
+
+# Multiples of the reference bandwidth, in logs, from 1/55 to 20.
+_SHIFTS = np.arange(-4.0, 3.5, 1.0)
+# In ln h. A Gaussian weight takes about two units to go from nothing to nearly one.
+_SCAN_STEP = 0.6
+# On a flat likelihood a quasi-Newton step has no natural length, and a long one jumps over modes.
+_MAX_STEP = 1.0
+_MAX_ITERATIONS, _MAX_SCANS = 80, 3
+# Caps a mode's standard deviation at two, about that of the Cauchy-type prior of ln h.
+_MIN_CURVATURE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """A local maximum `z` of the log density, with its `height` and the negative Hessian `precision`."""
+
+    z: Floats
+    height: float
+    precision: Floats
+
+    @property
+    def covariance(self) -> Floats:
+        return np.linalg.inv(self.precision)
+
+    def holds(self, z: Floats, height: float) -> bool:
+        """Whether a point is no higher than this mode and within a standard deviation of it."""
+        return bool(height <= self.height + 0.1 and (z - self.z) @ self.precision @ (z - self.z) < 1)
+
+
+def masses(modes: list[Mode]) -> Floats:
+    """Each mode's share of the probability, by Laplace's approximation."""
+    return softmax([mode.height - np.linalg.slogdet(mode.precision)[1] / 2 for mode in modes])
+
+
+def find_modes(free: Free) -> list[Mode]:
+    """The distinct modes reached from several starts, the one with the most mass first.
+
+    The first starts are the peaks among multiples of the reference rule, the rule itself and the centre
+    of the data's range. Then each bandwidth in turn is swept over its whole range through the best mode,
+    and every other peak on the way is a start. That is repeated while it finds a better mode.
+    """
+    target, modes = free.target, list[Mode]()
+    diagonal = _near_box(free, target.log_reference + _SHIFTS[:, None])
+    others = _near_box(free, np.array([target.log_reference, np.mean(target.log_range, axis=0)]))
+    starts = [*diagonal[_peaks(np.array([free.log_density(z) for z in diagonal]))], *others]
+    swept = None
+    for sweep in range(_MAX_SCANS + 1):
+        for start in np.unique(starts, axis=0):
+            if mode := _climb(free, start, modes):
+                modes.append(mode)
+        modes = [modes[i] for i in np.argsort(-masses(modes), kind="stable")]
+        if modes[0] is swept or sweep == _MAX_SCANS:
+            break
+        swept = modes[0]
+        starts = list(_sweep(free, swept))
+    return modes
+
+
+def scatter(modes: list[Mode], count: int, rng: np.random.Generator) -> list[tuple[Floats, Mode]]:
+    """Starts for chains, spread over the modes that matter, so that R-hat notices if they never meet."""
+    chosen = [mode for mode, mass in zip(modes, masses(modes), strict=True) if mass > 0.01]
+    homes = [chosen[chain % len(chosen)] for chain in range(count)]
+    return [(m.z + np.sqrt(np.diag(m.covariance)) * rng.uniform(-2, 2, m.z.size), m) for m in homes]
+
+
+def _near_box(free: Free, z: Floats) -> Floats:
+    """Beyond a bound z only creeps towards it, so points far beyond are all alike."""
+    return np.clip(z, free.box.lower - 2, free.box.upper + 2)
+
+
+def _peaks(heights: Floats) -> Floats:
+    padded = np.concatenate([[-np.inf], heights, [-np.inf]])
+    return (heights > padded[:-2]) & (heights >= padded[2:])
+
+
+def _sweep(free: Free, mode: Mode) -> Iterator[Floats]:
+    """The other peaks on the lines through a mode along each coordinate."""
+    first, last = _near_box(free, np.array(free.target.log_range))
+    for j, centre in enumerate(mode.z):
+        ends = (np.array([min(first[j], centre), max(last[j], centre)]) - centre) / _SCAN_STEP
+        steps = np.arange(np.floor(ends[0]), np.ceil(ends[1]) + 1)
+        line = mode.z + np.outer(steps * _SCAN_STEP, np.eye(mode.z.size)[j])
+        heights = [free.log_density(z) if step else mode.height for z, step in zip(line, steps, strict=True)]
+        yield from line[_peaks(np.array(heights)) & (steps != 0)]
+
+
+def _climb(free: Free, z: Floats, known: list[Mode]) -> Mode | None:
+    """BFGS with short steps. It gives None as soon as it reaches a known mode, which saves most of them."""
+    height, gradient = free.log_density_and_gradient(z)
+    inverse, fresh = np.eye(z.size) / max(np.abs(gradient).max(), 1.0), True
+    for _ in range(_MAX_ITERATIONS):
+        if any(mode.holds(z, height) for mode in known):
+            return None
+        step = inverse @ gradient
+        # The gain that BFGS expects is too low along a flat direction that it has not learnt yet.
+        if step @ gradient < 2e-3 and np.abs(gradient).max() < 0.1:
+            break
+        moved = _line_search(free, z, step / max(np.abs(step).max() / _MAX_STEP, 1.0), height, gradient)
+        if moved is None:
+            break
+        step, change = moved[0], gradient - moved[2]
+        z, height, gradient = z + step, moved[1], moved[2]
+        if (bend := step @ change) <= 1e-12:
+            inverse = 2 * inverse
+            continue
+        if fresh:
+            inverse, fresh = np.eye(z.size) * (step @ step) / bend, False
+        left = np.eye(z.size) - np.outer(step, change) / bend
+        inverse = left @ inverse @ left.T + np.outer(step, step) / bend
+    if any(mode.holds(z, height) for mode in known):
+        return None
+    return Mode(z, height, _precision(free, z, gradient))
+
+
+def _line_search(
+    free: Free, z: Floats, step: Floats, height: float, gradient: Floats
+) -> tuple[Floats, float, Floats] | None:
+    """The step, shortened until it climbs, with the height and gradient at its end."""
+    for _ in range(10):
+        new_height, new_gradient = free.log_density_and_gradient(z + step)
+        if new_height > height + 1e-4 * (step @ gradient):
+            return step, new_height, new_gradient
+        step = step / 3
+    return None
+
+
+def _precision(free: Free, z: Floats, gradient: Floats) -> Floats:
+    shift = 1e-3
+    rows = np.array([gradient - free.log_density_and_gradient(z + e)[1] for e in shift * np.eye(z.size)])
+    values, vectors = np.linalg.eigh((rows + rows.T) / (2 * shift))
+    return (vectors * np.maximum(values, _MIN_CURVATURE)) @ vectors.T

@@ -1,0 +1,71 @@
+"""nutpie's NUTS, on the NumPy density. Nothing is compiled and PyMC is not loaded."""
+
+from concurrent.futures import ThreadPoolExecutor
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from stateprice._compat import group
+from stateprice._errors import InputError
+from stateprice._progress import progress
+from stateprice._types import Floats
+from stateprice.models.samplers.free import Free
+from stateprice.models.samplers.modes import Mode, scatter
+from stateprice.models.samplers.target import NUTS_ACCEPTANCE, Run, Samples
+
+# nutpie's names for the statistics, and PyMC's.
+_STATISTICS = {"mean_tree_accept": "acceptance_rate", "depth": "tree_depth"} | {
+    name: name for name in ("diverging", "energy", "step_size", "n_steps")
+}
+
+
+def require_nutpie() -> None:
+    if find_spec("nutpie") is None:
+        raise InputError(
+            "sampler='nutpie' needs the package nutpie. Install it with `pip install 'stateprice[nutpie]'`, "
+            "or use sampler='nuts'."
+        )
+
+
+def sample_nutpie(free: Free, modes: list[Mode], run: Run) -> Samples:
+    """Run `run.cores` chains at once, each in coordinates that its mode's Laplace fit makes standard."""
+    starts, seeds = scatter(modes, run.chains, run.rng), run.rng.integers(2**31, size=run.chains)
+    chains = []
+    with progress("nutpie", run.chains, run.progressbar) as advance, ThreadPoolExecutor(run.cores) as pool:
+        for chain in pool.map(lambda start, seed: _chain(free, *start, run, int(seed)), starts, seeds):
+            chains.append(chain)
+            advance()
+    stats = {name: np.array([chain[name] for chain in chains]) for name in chains[0]}
+    z, log_density = stats.pop("z"), stats.pop("logp")
+    return Samples(free.box.log_h(z), log_density - free.log_prior(z), stats)
+
+
+def _chain(free: Free, start: Floats, mode: Mode, run: Run, seed: int) -> dict[str, Any]:
+    import nutpie
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    root = np.linalg.cholesky(mode.covariance)
+
+    def log_density(u: Floats) -> tuple[float, Floats]:
+        # A diverging trajectory overflows on its way out; nutpie counts it.
+        with np.errstate(all="ignore"):
+            value, gradient = free.log_density_and_gradient(start + root @ u)
+            return value, gradient @ root
+
+    model = from_pyfunc(
+        start.size,
+        lambda: log_density,
+        lambda *_: lambda u: {"z": start + root @ u},
+        [np.dtype(float)],
+        [start.shape],
+        ["z"],
+        make_initial_point_fn=lambda _: np.zeros(start.size),
+    )
+    options = {"draws": run.draws, "tune": run.tune, "seed": seed}
+    trace = nutpie.sample(
+        model, chains=1, cores=1, progress_bar=False, target_accept=NUTS_ACCEPTANCE, **options
+    )
+    stats = group(trace, "sample_stats")
+    chain = {ours: stats[theirs].to_numpy()[0] for theirs, ours in (_STATISTICS | {"logp": "logp"}).items()}
+    return chain | {"z": group(trace, "posterior")["z"].to_numpy()[0]}
