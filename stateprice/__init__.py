@@ -16,25 +16,35 @@ if TYPE_CHECKING:
     from stateprice.market.quotes import read_quotes
     from stateprice.models.bandwidth import bandwidth_model, fit_bandwidth
     from stateprice.models.bandwidth_fit import BandwidthFit
+    from stateprice.models.sensitivity_result import Sensitivity
     from stateprice.reports.output import plot, report
     from stateprice.reports.storage import load, save
     from stateprice.spd.density import fit_density
     from stateprice.spd.density_fit import DensityFit
+    from stateprice.spd.sensitivity import prior_sensitivity
+    from stateprice.spd.surface.fit import fit_surface
+    from stateprice.spd.surface.result import SurfaceFit
     from stateprice.studies.markets import simulate_quotes
+    from stateprice.studies.panels import simulate_panel
 
 _HOMES = {
     "BandwidthFit": "models.bandwidth_fit",
     "Check": "_result",
     "DensityFit": "spd.density_fit",
+    "Sensitivity": "models.sensitivity_result",
+    "SurfaceFit": "spd.surface.result",
     "bandwidth_model": "models.bandwidth",
     "fit_bandwidth": "models.bandwidth",
     "fit_density": "spd.density",
+    "fit_surface": "spd.surface.fit",
     "load": "reports.storage",
     "loo_predict": "likelihoods.loo",
     "plot": "reports.output",
+    "prior_sensitivity": "spd.sensitivity",
     "read_quotes": "market.quotes",
     "report": "reports.output",
     "save": "reports.storage",
+    "simulate_panel": "studies.panels",
     "simulate_quotes": "studies.markets",
 }
 
@@ -45,17 +55,22 @@ __all__ = [
     "ConvergenceWarning",
     "DensityFit",
     "InputError",
+    "Sensitivity",
     "StatepriceWarning",
+    "SurfaceFit",
     "__version__",
     "bandwidth_model",
     "fit_bandwidth",
     "fit_density",
+    "fit_surface",
     "load",
     "loo_predict",
     "plot",
+    "prior_sensitivity",
     "read_quotes",
     "report",
     "save",
+    "simulate_panel",
     "simulate_quotes",
 ]
 

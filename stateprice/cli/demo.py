@@ -9,11 +9,17 @@ from stateprice.cli.finish import finish
 from stateprice.reports.files import require_writable
 
 
-def demo(*, output: options.Output = options.DEFAULT_OUTPUT / "demo", running: options.Running) -> None:
+def demo(
+    *,
+    output: options.Output = options.DEFAULT_OUTPUT / "demo",
+    sensitivity: options.Sensitivity = False,
+    running: options.Running,
+) -> None:
     """Fit a simulated market and write its report."""
     require_writable(output)
     # One seed serves the market and the fit, so the seed in the report repeats both.
     seed = 0 if running.random_seed is None else running.random_seed
     quotes = sp.simulate_quotes("skewed", random_seed=seed)
     say("Fitting a simulated market: these are not real quotes. The first run compiles, and takes longer.\n")
-    finish(sp.fit_density(quotes, **asdict(running) | {"random_seed": seed}), output)
+    fit = sp.fit_density(quotes, **asdict(running) | {"random_seed": seed})
+    finish(fit, output, sensitivity=sensitivity, progressbar=running.progressbar)

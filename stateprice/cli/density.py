@@ -29,6 +29,7 @@ def density(
         str, options.text("SHARE|none", "The share of the half-spread that smoothing may cost.")
     ] = "0.25",
     sampling: options.Sampling,
+    sensitivity: options.Sensitivity = False,
     running: options.Running,
 ) -> None:
     """Fit the state-price density of one expiry."""
@@ -49,7 +50,7 @@ def density(
         **asdict(sampling),
         **asdict(running),
     )
-    finish(fit, output, inputs=files)
+    finish(fit, output, inputs=files, sensitivity=sensitivity, progressbar=running.progressbar)
 
 
 def _tolerance(text: str) -> float | None:

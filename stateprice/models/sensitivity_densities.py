@@ -1,0 +1,46 @@
+"""The log prior and log likelihood at each joint draw of h and σ, which power-scaling needs."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from stateprice._types import Floats
+from stateprice.models.posterior import BandwidthPosterior
+
+_DIMS = ("chain", "draw")
+
+
+def log_priors(posterior: BandwidthPosterior, draws: xr.Dataset) -> xr.Dataset:
+    """The densities of h, before any cut, and of σ. Like PyMC's, they are not those of the logarithms."""
+    log_h, sigma = np.log(draws["bandwidth"].to_numpy()), draws["sigma"].to_numpy()
+    shape, ratio = posterior.p / 2, posterior.nu / (2 * sigma**2)
+    with np.errstate(over="ignore", divide="ignore"):
+        densities = {
+            "bandwidth": posterior.log_prior(log_h) - log_h.sum(axis=-1),
+            "sigma": np.log(2 / sigma) + shape * np.log(ratio) - ratio - math.lgamma(shape),
+        }
+    return xr.Dataset({name: (_DIMS, values) for name, values in densities.items()}, draws["sigma"].coords)
+
+
+def log_likelihood(posterior: BandwidthPosterior, draws: xr.Dataset, stats: xr.Dataset) -> xr.Dataset:
+    """The total over the observations. It is not kept by row, since it is already a leave-one-out."""
+    log_h, sigma = np.log(draws["bandwidth"].to_numpy()), draws["sigma"].to_numpy()
+    problem = posterior.problem
+    # The likelihood with σ integrated out fixes (S + ν)/2, and so S.
+    marginal = _marginal(posterior, log_h, stats)
+    squares = 2 * np.exp((posterior.log_marginal(1.0) - marginal) / posterior.variance_shape) - posterior.nu
+    constant = (np.log(problem.weights).sum() - problem.n * math.log(2 * math.pi)) / 2
+    total = constant - problem.n * np.log(sigma) - squares / (2 * sigma**2)
+    return xr.Dataset({"y": (_DIMS, total)}, draws["sigma"].coords)
+
+
+def _marginal(posterior: BandwidthPosterior, log_h: Floats, stats: xr.Dataset) -> Floats:
+    """From the sampler's record if that is the density of ln h, as a few draws show; else recomputed."""
+    points = log_h.reshape(-1, log_h.shape[-1])
+    if "lp" in stats:
+        recorded = stats["lp"].to_numpy().ravel() - posterior.log_prior(points)
+        probes = np.argsort(points[:, 0])[np.array([1, 5, 9]) * len(points) // 10]
+        if all(abs(posterior.log_likelihood(points[i]) - recorded[i]) < 0.01 for i in probes):
+            return recorded.reshape(log_h.shape[:-1])
+    return np.reshape([posterior.log_likelihood(point) for point in points], log_h.shape[:-1])

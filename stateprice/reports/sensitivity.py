@@ -1,0 +1,142 @@
+"""The report of a `Sensitivity`: that of its fit, with the verdict and one more section."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from stateprice.models.sensitivity_result import MATERIAL, POWER_SCALED, Sensitivity
+from stateprice.models.sensitivity_weights import FLAGGED
+from stateprice.reports.page import Chart, Page, Section, Table
+from stateprice.reports.style import BLUE, GREY, ORANGE, SHADE, label
+from stateprice.reports.wording import fixed, number
+
+_REFERENCES = (
+    "Kallioinen, N., Paananen, T., Bürkner, P.-C. and Vehtari, A. (2024). Detecting and diagnosing prior and "
+    "likelihood sensitivity with power-scaling. Statistics and Computing 34.",
+    "Vehtari, A. et al. (2024). Pareto smoothed importance sampling. "
+    "Journal of Machine Learning Research 25.",
+)
+_RULE = (
+    "Each change is measured in the figure's own 95% margin of error. The result is called sensitive if "
+    "another prior moves a figure by more than half of that, which is about one standard error. "
+    "Parameters and powers of the likelihood are shown, but do not enter the verdict."
+)
+
+
+@dataclass(frozen=True)
+class StudyReporter:
+    """Presents a study. `reporter_of` finds the reporter of the fit inside it."""
+
+    reporter_of: Callable[[object], Any]
+
+    def findings(self, study: Sensitivity) -> list[str]:
+        first, *rest = self.reporter_of(study.fit).findings(study.fit)
+        return [first, study.verdict, *rest]
+
+    def charts(self, study: Sensitivity) -> dict[str, Chart]:
+        return _charts(study) | self.reporter_of(study.fit).charts(study.fit)
+
+    def curves(self, study: Sensitivity) -> dict[str, pd.DataFrame]:
+        table = study.variants.reset_index().merge(study.effects, how="left", on="variant")
+        return self.reporter_of(study.fit).curves(study.fit) | {"sensitivity": table}
+
+    def page(self, study: Sensitivity) -> Page:
+        page = self.reporter_of(study.fit).page(study.fit)
+        blocks = [study.verdict, _RULE, *_charts(study).values(), _variants(study)]
+        # The paragraphs between the tables give each the page's whole width.
+        blocks += ["Each figure's range shows what quoting one prior alone would hide.", _ranges(study)]
+        blocks += ["Power-scaling asks how each parameter responds to a small change.", _powers(study)]
+        sections = [*page.sections, Section("Sensitivity to the prior", blocks)]
+        return replace(page, sections=sections, references=[*page.references, *_REFERENCES])
+
+
+def _prior_effects(study: Sensitivity) -> pd.DataFrame:
+    effects = study.effects.join(study.variants, on="variant")
+    return effects[effects["subject"] != POWER_SCALED["likelihood"]]
+
+
+def _charts(study: Sensitivity) -> dict[str, Chart]:
+    effects = _prior_effects(study).dropna(subset="shift")
+    band = "Inside the grey band a change is under half the margin of error."
+    return {
+        "sensitivity": Chart(
+            "Largest change under each variant",
+            f"The figure that moves most. {band}",
+            partial(_dots, rows=study.summary().dropna(subset="shift").reset_index(), by="variant"),
+        ),
+        "quantities": Chart(
+            "Change in each figure and parameter",
+            f"One mark for each prior. {band}",
+            partial(_dots, rows=effects, by="quantity"),
+        ),
+    }
+
+
+def _dots(axes: Axes, rows: pd.DataFrame, by: str) -> None:
+    position, names = pd.factorize(rows[by])
+    size = rows["shift"].abs().to_numpy()
+    axes.axvspan(0, MATERIAL, color=SHADE, lw=0)
+    for method, marker, color in (("reweighted", "o", BLUE), ("refitted", "D", ORANGE)):
+        if (chosen := (rows["method"] == method).to_numpy()).any():
+            style: dict[str, Any] = {"color": color, "ms": 4.5, "alpha": 0.8, "clip_on": False}
+            axes.plot(size[chosen], position[chosen], marker, label=method.capitalize(), **style)
+    axes.set_yticks(np.arange(len(names)), [label(name, 30) for name in names], fontsize=8)
+    axes.grid(axis="y", color=GREY, alpha=0.2, lw=0.5)
+    right = 1.08 * size.max(initial=1.0)
+    axes.set(xlim=(0, right), ylim=(len(names) - 0.4, -0.6), xlabel="Change (margins of error)")
+    if right > 6:
+        # A parameter can move by dozens of margins, which would crush the rest against the axis.
+        ticks = [tick for tick in (0, 0.5, 1, 3, 10, 30, 100, 1000) if tick < right]
+        axes.set_xscale("symlog", linthresh=1)
+        axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+
+
+def _variants(study: Sensitivity) -> Table:
+    table = study.summary()
+    cells = {
+        "Variant": table.index,
+        "Method": table["method"],
+        "Pareto k": table["pareto_k"].map(fixed),
+        "Moves most": table["quantity"].fillna("n/a"),
+        "From": table["baseline"].map(partial(number, digits=5)),
+        "To": table["value"].map(partial(number, digits=5)),
+        "Margins": table["shift"].map(fixed),
+    }
+    note = (
+        "Draws are reweighted where Pareto k is at most 0.7 and a fifth of them stay effective. There is no "
+        "k for a prior that changes nothing, or that allows values which the fit's prior rules out."
+    )
+    return Table("Variants", pd.DataFrame(cells), note, prose=("Method", "Moves most"))
+
+
+def _ranges(study: Sensitivity) -> Table:
+    rows = []
+    for name, effects in _prior_effects(study).groupby("quantity", sort=False):
+        worst = effects.iloc[np.argmax(effects["shift"].abs().fillna(-1))]
+        # A curve's rows lie at different points, so only those at the worst one can be compared.
+        values = [worst["baseline"], *effects.loc[effects["baseline"] == worst["baseline"], "value"]]
+        figures = [number(value, 5) for value in (values[0], min(values), max(values))]
+        rows.append([name, *figures, number(worst["margin"], 2), fixed(abs(worst["shift"]))])
+    columns = ["Figure", "This prior", "Lowest", "Highest", "Margin of error", "Largest change, in margins"]
+    note = (
+        "A curve is given where it moves most, and a parameter by its posterior median. An extrapolated "
+        "figure has no margin of error and does not enter the verdict."
+    )
+    return Table("Range across the priors", pd.DataFrame(rows, columns=columns), note)
+
+
+def _powers(study: Sensitivity) -> Table:
+    table = study.power_scaling
+    cells = {
+        "Parameter": table.index,
+        "Prior": table["prior"].map(partial(fixed, decimals=3)),
+        "Likelihood": table["likelihood"].map(partial(fixed, decimals=3)),
+        "Diagnosis": table["diagnosis"].replace("", "none"),
+    }
+    note = f"ArviZ's sensitivities, flagged from {FLAGGED}. Powers leave a prior's cuts where they are."
+    return Table("Power-scaling", pd.DataFrame(cells), note, prose=("Diagnosis",))

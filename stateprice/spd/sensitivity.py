@@ -1,0 +1,124 @@
+"""`prior_sensitivity`, and what it measures on a density."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from stateprice._errors import InputError
+from stateprice._result import Result
+from stateprice.models.bandwidth_fit import BandwidthFit
+from stateprice.models.sensitivity import Measures, Quantity, Variant
+from stateprice.models.sensitivity_bandwidth import BandwidthStudy, study_regression
+from stateprice.models.sensitivity_result import Sensitivity
+from stateprice.spd.cuts import find_cuts
+from stateprice.spd.density_fit import QUANTILES, DensityFit
+from stateprice.spd.rookley import estimate
+
+_CUTS = "the prior's cuts"
+_LEVEL = 0.95
+# What a fit without a tolerance is compared with: the default, its half and its double.
+_USUAL_TOLERANCES = (0.125, 0.25, 0.5)
+
+
+def prior_sensitivity(fit: Result, *, priors: Any = None, progressbar: bool = True) -> Sensitivity:
+    """Study how much a fit depends on its prior.
+
+    Other families and other values of λ, p and ν are tried, and the prior and the likelihood are raised
+    to powers. For a density, so are other values of `tolerance`, which sets the prior's cuts. The draws
+    are reweighted by Pareto-smoothed importance sampling where that is safe; elsewhere the model is
+    refitted, with the fit's own seed. The fit is robust if no prior moves the fitted curve, or a density's
+    quantiles, tail probabilities or model-free volatility, by over half its 95% margin of error.
+
+    Parameters
+    ----------
+    fit : BandwidthFit, DensityFit or SurfaceFit
+    priors : prior, list of priors or mapping from labels to priors, optional
+        More priors to try, each as the `prior` of `fit_bandwidth`. They keep the fit's cuts.
+    progressbar : bool
+
+    Returns
+    -------
+    Sensitivity
+
+    Examples
+    --------
+    >>> import numpy as np, stateprice as sp
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.uniform(size=200)
+    >>> fit = sp.fit_bandwidth(np.sin(6 * x) + rng.normal(0, 0.2, 200), x, random_seed=0)
+    >>> sp.prior_sensitivity(fit).robust
+    True
+    """
+    if type(fit) not in _STUDIES:
+        kinds = ", ".join(kind.__name__ for kind in _STUDIES)
+        raise InputError(f"`fit` must be one of {kinds}; got {type(fit).__name__}.")
+    return _STUDIES[type(fit)](fit, priors, progressbar)
+
+
+def _posterior(fit: Any) -> BandwidthFit:
+    if fit.bandwidth_fit is None:
+        raise InputError("A fixed bandwidth has no prior to study. Fit again with `bandwidth` unset.")
+    return fit.bandwidth_fit
+
+
+def _study_density(fit: DensityFit, priors: Any, progressbar: bool) -> Sensitivity:
+    posterior, band, tails = _posterior(fit), fit.band(_LEVEL), fit.tail_probabilities()
+
+    def figures(density: DensityFit) -> Measures:
+        probabilities = density.tail_probabilities(tails["move"])["probability"]
+        return {
+            "density": density.pdf(band["strike"]),
+            **{f"{p:.0%} quantile": x for p, x in zip(QUANTILES, density.ppf(QUANTILES), strict=True)},
+            **{
+                f"probability of a {abs(move):.0%} {'fall' if move < 0 else 'rise'}": probability
+                for move, probability in zip(tails["move"], probabilities, strict=True)
+            },
+            "model-free volatility": density.model_free_volatility,
+        }
+
+    def measure(other: BandwidthFit) -> Measures:
+        distribution, _ = estimate(fit.chain, replace(fit.estimator, posterior=other))
+        return figures(replace(fit, distribution=distribution))
+
+    quantiles = fit.ppf(QUANTILES)
+    margins = [
+        (band["upper"] - band["lower"]).to_numpy() / 2,
+        *_probability_margin(fit, quantiles) / fit.pdf(quantiles),
+        *_probability_margin(fit, tails["strike"].to_numpy()),
+        _volatility_margin(fit),
+    ]
+    quantities = [Quantity(*each, margin) for each, margin in zip(figures(fit).items(), margins, strict=True)]
+    study = BandwidthStudy(posterior, measure)
+    return study.run(fit, quantities, priors, progressbar, _cut_variants(fit, study))
+
+
+def _probability_margin(fit: DensityFit, strike: np.ndarray) -> np.ndarray:
+    return fit.error.probability_margin(np.log(strike / fit.forward), fit.cdf(strike), _LEVEL)
+
+
+def _volatility_margin(fit: DensityFit) -> float:
+    """σ²τ = 2·E(eᵏ − 1 − k), so by parts an error δF in the distribution adds −∫(eᵏ − 1)δF dk / στ to σ.
+
+    The margins of F are summed as if their errors all conspired, but only as far as the quotes reach.
+    """
+    k = fit.error.k
+    margin = fit.error.probability_margin(k, fit.distribution.evaluate(k).below, _LEVEL)
+    return float(np.trapezoid(np.abs(np.expm1(k)) * margin, k) / (fit.model_free_volatility * fit.tau))
+
+
+def _cut_variants(fit: DensityFit, study: BandwidthStudy) -> list[Variant]:
+    own, posterior = fit.settings["tolerance"], study.fit._posterior
+    variants = []
+    for tolerance in _USUAL_TOLERANCES if own is None else (own / 2, own * 2, None):
+        cuts = find_cuts(fit.estimator.smoother, posterior.problem, tolerance)
+        label = "No tolerance" if tolerance is None else f"Tolerance {tolerance:g}"
+        variants.append(study.variant(label, _CUTS, posterior.with_bounds((cuts.lower, cuts.upper))))
+    return variants
+
+
+_STUDIES: dict[type[Result], Callable[[Any, Any, bool], Sensitivity]] = {
+    BandwidthFit: lambda fit, priors, progressbar: study_regression(fit, fit, priors, progressbar),
+    DensityFit: _study_density,
+}
