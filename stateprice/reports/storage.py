@@ -29,6 +29,9 @@ from stateprice.spd.distribution import Distribution, Spliced
 from stateprice.spd.rookley import Rookley
 from stateprice.spd.smile import Smile
 from stateprice.spd.smoother import Smoother
+from stateprice.spd.surface.regression import Regression
+from stateprice.spd.surface.result import SurfaceFit
+from stateprice.spd.surface.slices import Slices
 from stateprice.spd.tails import Tail
 from stateprice.studies.study import Comparison, Study
 
@@ -50,6 +53,9 @@ CLASSES: dict[str, type] = {
     "spliced": Spliced,
     "study": Study,
     "table_fit": TableFit,
+    "surface_fit": SurfaceFit,
+    "surface_regression": Regression,
+    "surface_slices": Slices,
     "tail": Tail,
 }
 

@@ -1,0 +1,1 @@
+"""The volatility surface: a kernel regression over dates, strikes and maturities."""

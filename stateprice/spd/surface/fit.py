@@ -1,0 +1,179 @@
+"""`fit_surface`: from the quotes of many expiries and dates to one smooth surface."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stateprice._errors import InputError
+from stateprice._result import software_versions
+from stateprice._types import Floats, Seed
+from stateprice.market.validation import number_option
+from stateprice.models.bandwidth import fit_bandwidth
+from stateprice.models.bandwidth_fit import BandwidthFit
+from stateprice.spd.density import _require_choice
+from stateprice.spd.surface.checks import arbitrage_checks, calendar_steps, density_measures, slice_checks
+from stateprice.spd.surface.regression import Regression
+from stateprice.spd.surface.result import SurfaceFit, require_plug_in_possible
+from stateprice.spd.surface.slices import Slices, prepare_slices
+from stateprice.spd.surface.widening import widened
+
+_FEWEST_QUOTES = 20
+
+
+def fit_surface(
+    quotes: pd.DataFrame,
+    method: str = "implied-volatility",
+    *,
+    coordinates: str = "scaled",
+    degree: int = 1,
+    groups: str = "auto",
+    widen: bool = True,
+    plug_in: bool = False,
+    max_rows: int = 1500,
+    root: str | None = None,
+    rate: float | None = None,
+    max_volatility: float | None = None,
+    min_days: float | None = None,
+    random_seed: Seed = None,
+    progressbar: bool = True,
+    **posterior: Any,
+) -> SurfaceFit:
+    """Regress implied volatility on the forward, the strike and the time to expiry, with Bayesian bandwidths.
+
+    The estimator of Zhang, Brooks and King (2007) is ``coordinates="plain", degree=0, groups="none",
+    widen=False, plug_in=True``. The defaults differ so that the true derivatives are fit for use.
+
+    Parameters
+    ----------
+    quotes : DataFrame
+        As for `fit_density`, with several expiries, several dates or both.
+    method : {"implied-volatility", "call-price"}
+        What is regressed. Call prices are undiscounted, and puts enter by parity.
+    coordinates : {"scaled", "plain"}
+        "scaled" regresses ln σ on F, asinh(ln(K/F)/V₀) and ln τ, where V₀ is the median volatility times √τ,
+        and gives wide quotes less weight. "plain" regresses σ on F, K and τ with equal weights.
+        With under five dates the forward is no regressor.
+    degree : {1, 0}
+        Local linear, or Nadaraya-Watson.
+    groups : {"auto", "date", "expiry", "none"}
+        What is left out together. "auto" is dates on a panel and expiries on a single date.
+    widen : bool
+        Widen the posterior's bandwidths until the density and gamma settle.
+    plug_in : bool
+        Put the fitted volatility into Black's density, delta and gamma, in place of the true derivatives.
+    max_rows : int
+        The most quotes that the bandwidths' posterior uses; its cost is their square. The surface uses all.
+    root, rate, max_volatility, min_days : optional
+        As in `fit_density`, for each expiry on each date.
+    random_seed : int or Generator, optional
+    progressbar : bool
+    **posterior
+        Passed to `fit_bandwidth`: ``prior``, ``sampler``, ``errors``, ``bounds``, ``draws`` and so on.
+
+    Returns
+    -------
+    SurfaceFit
+
+    Examples
+    --------
+    >>> import stateprice as sp
+    >>> surface = sp.fit_surface(sp.simulate_panel(1, 6, 20, random_seed=1), random_seed=1)
+    >>> surface.density(1005.0, 0.2).columns.tolist()
+    ['strike', 'density', 'extrapolated']
+    """
+    options = {"method": method, "coordinates": coordinates, "degree": degree, "groups": groups}
+    options |= {"widen": bool(widen), "plug_in": bool(plug_in), "max_rows": max_rows}
+    _require_options(options)
+    screening: dict[str, Any] = {"root": root, "rate": number_option("rate", rate, positive=False)}
+    screening["max_volatility"] = number_option("max_volatility", max_volatility, positive=True)
+    screening["min_days"] = number_option("min_days", min_days, positive=False)
+    slices = prepare_slices(quotes, screening, progressbar)
+    if len(slices.quotes) < _FEWEST_QUOTES:
+        raise InputError(
+            f"A surface needs {_FEWEST_QUOTES} usable quotes, and {len(slices.quotes)} of {len(quotes)} are. "
+            "Supply more strikes, expiries or dates."
+        )
+    regression = Regression(
+        slices=slices, on_prices=method == "call-price", scaled=coordinates == "scaled", degree=int(degree)
+    )
+    options["groups"] = _auto_groups(slices) if groups == "auto" else groups
+    rows = _even_rows(regression.y.size, max_rows)
+    bandwidth_fit = fit_bandwidth(
+        regression.y[rows],
+        pd.DataFrame(regression.X[rows], columns=list(regression.names)),
+        degree=regression.degree,
+        groups=None if options["groups"] == "none" else _labels(slices, str(options["groups"]))[rows],
+        weights=regression.weights[rows],
+        random_seed=random_seed,
+        progressbar=progressbar,
+        **posterior,
+    )
+    return _assemble(regression, bandwidth_fit, {**bandwidth_fit.settings, **options, **screening})
+
+
+def _require_options(options: dict[str, Any]) -> None:
+    _require_choice("method", options["method"], ("implied-volatility", "call-price"))
+    _require_choice("coordinates", options["coordinates"], ("scaled", "plain"))
+    _require_choice("groups", options["groups"], ("auto", "date", "expiry", "none"))
+    require_plug_in_possible(options["plug_in"], options["method"] == "call-price")
+    if options["degree"] not in (0, 1):
+        raise InputError(f"`degree` must be 0 or 1; got {options['degree']!r}.")
+    if not isinstance(most := options["max_rows"], Integral) or int(most) < _FEWEST_QUOTES:
+        raise InputError(f"`max_rows` must be a whole number of at least {_FEWEST_QUOTES}; got {most!r}.")
+
+
+def _even_rows(count: int, most: int) -> np.ndarray:
+    """Rows spread evenly. Steps of the golden ratio cannot fall in with the length of the slices."""
+    return np.sort(np.argsort(np.arange(count) * (np.sqrt(5) - 1) / 2 % 1)[:most])
+
+
+def _labels(slices: Slices, groups: str) -> np.ndarray:
+    table = slices.table
+    key = table["tau"] if groups == "expiry" and table["expiry"].isna().any() else table[groups]
+    return pd.factorize(key, use_na_sentinel=False)[0][slices.quotes["slice"]]
+
+
+def _auto_groups(slices: Slices) -> str:
+    """The largest unit that can be left out while two maturities remain to predict it from."""
+    tau = slices.quotes["tau"].to_numpy()
+    for groups in ("date", "expiry"):
+        labels = _labels(slices, groups)
+        if all(np.unique(tau[labels != label]).size > 1 for label in np.unique(labels)):
+            return groups
+    return "none"
+
+
+def _assemble(regression: Regression, bandwidth_fit: BandwidthFit, settings: dict[str, Any]) -> SurfaceFit:
+    estimate = bandwidth_fit.bandwidth
+    used = {"bayes": widened(regression, estimate) if settings["widen"] else estimate}
+    used["reference"] = regression.reference_bandwidth
+    densities = {name: density_measures(regression, h, settings["plug_in"]) for name, h in used.items()}
+    steps = {name: calendar_steps(regression, h) for name, h in used.items()}
+    return SurfaceFit(
+        bandwidth=used["bayes"],
+        bandwidth_fit=bandwidth_fit,
+        left_out_error={
+            name: _left_out_error(bandwidth_fit, h) for name, h in (used | {"posterior": estimate}).items()
+        },
+        arbitrage=_stacked(densities),
+        calendar=_stacked(steps),
+        regression=regression,
+        checks=(
+            *slice_checks(regression.slices),
+            *bandwidth_fit.checks,
+            *arbitrage_checks(densities["bayes"], steps["bayes"]),
+        ),
+        settings=settings,
+        versions=software_versions(),
+    )
+
+
+def _left_out_error(fit: BandwidthFit, bandwidth: Floats) -> float:
+    errors = fit._posterior.problem.fitted(bandwidth) - fit.y
+    return float(np.sqrt(np.average(errors**2, weights=fit.weights)))
+
+
+def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["bandwidth"]).reset_index(level=0).reset_index(drop=True)
