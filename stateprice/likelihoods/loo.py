@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from stateprice._errors import InputError
 from stateprice._types import Floats
 from stateprice.likelihoods import inputs
-from stateprice.likelihoods.kernel_sums import local_constant, local_linear
-from stateprice.likelihoods.loo_pass import Fit, Layout, held_in_range, kernel_for, loo_pass
-from stateprice.likelihoods.polynomial import polynomial_predict
+from stateprice.likelihoods.loo_pass import Fit, fit_at, loo_pass
+from stateprice.likelihoods.tiles import Layout
 
 
 class LeaveOneOut:
@@ -74,19 +73,7 @@ class LeaveOneOut:
         `points` is ``(m, d)``, a vector of values of a single regressor, or one point. A DataFrame's
         columns are matched to the regressors by name.
         """
-        x, y, weights, groups, orders, spans, _ = self.layout
-        held = held_in_range(self._read_bandwidth(bandwidth), spans)
-        at = self._read_points(points)
-        no_group = np.full(len(at), -1, dtype=np.int64)
-        if self.degree == 0:
-            values = local_constant(x, y, weights, groups, at, no_group, held)[0]
-        elif self.d > 1:
-            values = local_linear(x, y, weights, groups, at, no_group, held, spans, False)[0]
-        else:
-            order = orders[0]
-            values = polynomial_predict(
-                x[0, order], y[order], weights[order], at.ravel(), held[0], self.degree
-            )
+        values = fit_at(self.layout, self._read_bandwidth(bandwidth), self._read_points(points))
         if not np.isfinite(values).all():
             raise InputError(
                 f"Point {np.isfinite(values).argmin()} is so far from the data that its fit overflows. "
@@ -95,8 +82,7 @@ class LeaveOneOut:
         return values
 
     def _run(self, bandwidth: ArrayLike, with_jacobian: bool) -> Fit:
-        run = loo_pass(kernel_for(self.d, self.degree))
-        return run(*self.layout, np.array(with_jacobian), self._read_bandwidth(bandwidth))
+        return loo_pass(self.layout, self._read_bandwidth(bandwidth), with_jacobian)
 
     def _read_bandwidth(self, bandwidth: Any) -> Floats:
         if isinstance(bandwidth, Mapping | pd.Series):

@@ -1,12 +1,12 @@
 """The leave-one-out regression as a PyTensor op, differentiable in the bandwidths."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
 from hashlib import sha256
 from inspect import getsource
 from sys import modules
 from typing import Any, cast
 
+import numba
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
@@ -16,21 +16,26 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.rewriting.basic import register_specialize
 
 from stateprice._errors import InputError
-from stateprice.likelihoods import kernel_sums, loo_pass, polynomial
 from stateprice.likelihoods.loo import LeaveOneOut
+from stateprice.likelihoods.loo_pass import Fit, loo_pass
+from stateprice.likelihoods.tiles import Layout
+
+
+def _run(*inputs: Any) -> Fit:
+    *layout, with_jacobian, bandwidth = inputs
+    # One kind of array, whatever PyTensor hands over, so that each kernel is compiled once.
+    arrays = (np.require(array, requirements="CW") for array in layout)
+    return loo_pass(Layout(*arrays), bandwidth, bool(with_jacobian))
 
 
 class LooFit(Op):
     """A `loo_pass`: its last two inputs are whether to compute the Jacobian, and the bandwidths.
 
     The Jacobian, in ``ln bandwidth``, is a second output so that a value and its gradient share one node,
-    hence one pass. Data and options are inputs, not properties, so that each kernel is compiled once.
+    hence one pass. Data and options are inputs, not properties, so that the op is compiled once.
     """
 
-    __props__ = ("kernel",)
-
-    def __init__(self, kernel: str) -> None:
-        self.kernel = kernel
+    __props__ = ()
 
     def make_node(self, *inputs: Any) -> Apply:
         tensors = [pt.as_tensor_variable(value) for value in inputs]
@@ -38,7 +43,7 @@ class LooFit(Op):
         return Apply(self, tensors, [pt.tensor(dtype="float64", shape=shape) for shape in ((n,), (n, d))])
 
     def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Any) -> None:
-        output_storage[0][0], output_storage[1][0] = loo_pass.loo_pass(self.kernel)(*inputs)
+        output_storage[0][0], output_storage[1][0] = _run(*inputs)
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[False, False] for _ in node.inputs[:-1]] + [[True, True]]
@@ -69,16 +74,17 @@ def skip_unused_jacobian(graph: FunctionGraph, node: Apply) -> dict[Variable, Va
     return {fitted: node.op.make_node(*layout, np.array(False), bandwidth).outputs[0]}
 
 
-@cache
-def _source_version() -> int:
-    """A digest of the compiled code, without which PyTensor's cache would outlive a change to it."""
-    source = "".join(map(getsource, (kernel_sums, polynomial, loo_pass, modules[__name__])))
-    return int.from_bytes(sha256(source.encode()).digest()[:8])
-
-
 @register_funcify_default_op_cache_key(LooFit)
 def _compile_for_numba(op: LooFit, **kwargs: Any) -> tuple[Callable, int]:
-    return numba_njit(loo_pass.loo_pass(op.kernel), fastmath=False), _source_version()
+    """Call back into Python, which starts the threads, so that no graph compiles the kernels again."""
+
+    def call(x, y, weights, groups, orders, spans, degree, with_jacobian, bandwidth):  # type: ignore[no-untyped-def]
+        with numba.objmode(fitted="float64[::1]", jacobian="float64[:, ::1]"):
+            fitted, jacobian = _run(x, y, weights, groups, orders, spans, degree, with_jacobian, bandwidth)
+        return fitted, jacobian
+
+    # Without a key from the source, PyTensor's cache would outlive a change to this module.
+    return numba_njit(call), int.from_bytes(sha256(getsource(modules[__name__]).encode()).digest()[:8])
 
 
 def loo_fitted(problem: LeaveOneOut, bandwidth: TensorVariable) -> TensorVariable:
@@ -93,5 +99,4 @@ def loo_fitted(problem: LeaveOneOut, bandwidth: TensorVariable) -> TensorVariabl
             f"`bandwidth` must be a vector with one entry for each of {list(problem.names)}; "
             f"got shape {bandwidth.type.shape}."
         )
-    op = LooFit(loo_pass.kernel_for(problem.d, problem.degree))
-    return cast(TensorVariable, op.make_node(*problem.layout, np.array(True), bandwidth).outputs[0])
+    return cast(TensorVariable, LooFit().make_node(*problem.layout, np.array(True), bandwidth).outputs[0])

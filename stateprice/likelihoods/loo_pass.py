@@ -1,137 +1,143 @@
-"""One leave-one-out pass over the data: choose the kernel, sort for it, and put the rows back.
+"""One pass over the data: choose the kernel, arrange the rows for it, and share the work out.
 
-The pass is written once, in the part of Python that numba compiles. NumPy callers run it as it stands
-and PyTensor's numba back end compiles it; either way only the kernel it needs is ever compiled.
+How work is cut into parts depends on the data's size alone, so the number of threads changes no bit.
 """
 
+import math
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from numba import njit
-from numba.extending import register_jitable
 
-from stateprice._types import Bools, Floats, Ints
-from stateprice.likelihoods.kernel_sums import constant_loo, local_linear
-from stateprice.likelihoods.polynomial import polynomial_loo
+from stateprice._types import Floats, Ints
+from stateprice.likelihoods.graded import local_linear
+from stateprice.likelihoods.lanes import WIDTH
+from stateprice.likelihoods.nearby import empty_patch, local_constant
+from stateprice.likelihoods.pair_sums import BATCH, divide_sums, pair_sums
+from stateprice.likelihoods.polynomial import polynomial_loo, polynomial_predict
+from stateprice.likelihoods.threads import run_parts
+from stateprice.likelihoods.tiles import SKIPPED_SHARE, Layout, Tiles, aligned, tile
 
 Fit: TypeAlias = tuple[Floats, Floats]
 
 # Bandwidths are held within this factor of the regressor's range. Fits have reached their limits long
 # before, and squared distances cannot overflow.
 EXTREME = 1e100
-
-# Plain Python unless numba calls it. Inlined, because numba optimises a kernel anew at each level of call.
-_inlined = register_jitable(inline="always")
-
-
-class Layout(NamedTuple):
-    """A regression's arrays as the kernels want them, rows in the user's order."""
-
-    x: Floats  # (d, n)
-    y: Floats
-    weights: Floats  # the largest is one
-    groups: Ints
-    orders: Ints  # (d, n): the rows in ascending order of each regressor
-    spans: Floats  # (d,): each regressor's range
-    degree: Ints  # no dimensions
+# A row shares its weights with its neighbours if it keeps this many times the mean observation weight.
+# Less would widen every row's reach; more would send many rows to the slower pass for isolated ones.
+_ENOUGH = 1 / 8
+# A part covers at least this many pairs, or waking a thread for it would not pay ...
+_PAIRS_IN_PART = 1_000_000
+# ... and each part of the pass over pairs needs sums of its own.
+_MOST_PARTS = 8
 
 
-@njit(cache=True, nogil=True)
-def _sorted(
-    x: Floats, y: Floats, weights: Floats, groups: Ints, order: Ints
-) -> tuple[Floats, Floats, Floats, Ints]:
-    d, n = x.shape
-    new_x, new_y, new_weights, new_groups = np.empty((d, n)), np.empty(n), np.empty(n), np.empty(n, np.int64)
-    for i in range(n):
-        row = order[i]
-        new_y[i], new_weights[i], new_groups[i] = y[row], weights[row], groups[row]
-        for k in range(d):
-            new_x[k, i] = x[k, row]
-    return new_x, new_y, new_weights, new_groups
-
-
-@njit(cache=True, nogil=True)
-def _unsorted(fitted: Floats, jacobian: Floats, order: Ints) -> Fit:
-    n, d = jacobian.shape
-    new_fitted, new_jacobian = np.empty(n), np.empty((n, d))
-    for i in range(n):
-        new_fitted[order[i]] = fitted[i]
-        for k in range(d):
-            new_jacobian[order[i], k] = jacobian[i, k]
-    return new_fitted, new_jacobian
-
-
-@_inlined
-def held_in_range(bandwidth: Floats, spans: Floats) -> Floats:
-    """The bandwidths, no farther than a factor `EXTREME` from the regressors' ranges."""
-    held = np.empty(spans.size)
-    for k in range(spans.size):
-        held[k] = min(max(bandwidth[k], spans[k] / EXTREME), spans[k] * EXTREME)
-    return held
-
-
-@_inlined
-def _constant(rows: tuple, bandwidth: Floats, spans: Floats, axis: int, degree: int, jacobian: bool) -> Fit:
-    x, y, weights, groups = rows
-    return constant_loo(x, y, weights, groups, bandwidth, axis, jacobian)
-
-
-@_inlined
-def _linear(rows: tuple, bandwidth: Floats, spans: Floats, axis: int, degree: int, jacobian: bool) -> Fit:
-    x, y, weights, groups = rows
-    return local_linear(x, y, weights, groups, x.T.copy(), groups, bandwidth, spans.copy(), jacobian)
-
-
-@_inlined
-def _polynomial(rows: tuple, bandwidth: Floats, spans: Floats, axis: int, degree: int, jacobian: bool) -> Fit:
-    x, y, weights, groups = rows
-    fitted, slope = polynomial_loo(x[0], y, weights, groups, bandwidth[0], degree)
-    return fitted, slope.reshape(y.size, 1)
-
-
-_KERNELS = {"constant": _constant, "linear": _linear, "polynomial": _polynomial}
-
-
-def kernel_for(d: int, degree: int) -> str:
-    """The name of the kernel that fits this degree to `d` regressors."""
-    return "constant" if degree == 0 else "polynomial" if d == 1 else "linear"
-
-
-def loo_pass(kernel_name: str) -> Callable[..., Fit]:
-    """The function from a `Layout`'s arrays and the bandwidths to fits ``(n,)`` and Jacobian ``(n, d)``.
+def loo_pass(layout: Layout, bandwidth: Floats, with_jacobian: bool) -> Fit:
+    """The leave-one-out fits ``(n,)`` and their Jacobian ``(n, d)``, which means nothing unless asked for.
 
     Samplers propose anything, so no value makes it raise: both results are NaN unless every bandwidth is
-    positive, and an infinite bandwidth gives the limit. The Jacobian means nothing unless asked for.
-    Options come as arrays without dimensions, because numba compiles anew for each plain constant.
+    positive, and an infinite bandwidth gives the limit.
     """
-    kernel = _KERNELS[kernel_name]
+    d, n = layout.x.shape
+    if bandwidth.size != d:
+        raise ValueError("`bandwidth` must have one entry for each regressor.")
+    fitted, jacobian = np.empty(n), np.zeros((n, d))
+    if not bandwidth.min() > 0:
+        return np.full(n, np.nan), np.full((n, d), np.nan)
+    held, slopes = _held_in_range(bandwidth, layout.spans), d * with_jacobian
+    if layout.degree == 0:
+        _constant_loo(tile(layout, held), slopes, fitted, jacobian)
+    elif d == 1:
+        order = layout.orders[0]
+        rows = (values[order] for values in (layout.x[0], layout.y, layout.weights, layout.groups))
+        fitted[order], jacobian[order, 0] = polynomial_loo(*rows, held[0], int(layout.degree))
+    else:
+        fitted, jacobian[:, :slopes] = _linear(layout, held, layout.x.T, layout.groups, slopes)
+    return fitted, jacobian
 
-    def run(
-        x: Floats,
-        y: Floats,
-        weights: Floats,
-        groups: Ints,
-        orders: Ints,
-        spans: Floats,
-        degree: Ints,
-        with_jacobian: Bools,
-        bandwidth: Floats,
-    ) -> Fit:
-        d, n = x.shape
-        if bandwidth.size != d:
-            raise ValueError("`bandwidth` must have one entry for each regressor.")
-        for k in range(d):
-            if not bandwidth[k] > 0.0:
-                return np.full(n, np.nan), np.full((n, d), np.nan)
-        held = held_in_range(bandwidth, spans)
-        # Sorting by the regressor that is the most bandwidths wide lets the most pairs be skipped.
-        axis = 0
-        for k in range(d):
-            if spans[k] / held[k] > spans[axis] / held[axis]:
-                axis = k
-        rows = _sorted(x, y, weights, groups, orders[axis])
-        fitted, jacobian = kernel(rows, held, spans, axis, degree.item(), with_jacobian.item())
-        return _unsorted(fitted, jacobian, orders[axis])
 
-    return run
+def fit_at(layout: Layout, bandwidth: Floats, points: Floats) -> Floats:
+    """The regression on all rows at `points` ``(m, d)``; not finite where a distance overflows."""
+    held, no_group = _held_in_range(bandwidth, layout.spans), np.full(len(points), -1)
+    if layout.degree == 0:
+        tiles = tile(layout, held)
+        with np.errstate(over="ignore"):
+            # Infinite coordinates would make a distance NaN instead of infinite.
+            scaled = np.clip(points * tiles.units, -1e200, 1e200)
+        return _constant(tiles, scaled.T, no_group, 0)[0]
+    if len(layout.x) > 1:
+        return _linear(layout, held, points, no_group, 0)[0]
+    rows = (values[layout.orders[0]] for values in (layout.x[0], layout.y, layout.weights))
+    return polynomial_predict(*rows, points.ravel(), held[0], int(layout.degree))
+
+
+def _held_in_range(bandwidth: Floats, spans: Floats) -> Floats:
+    return np.minimum(np.maximum(bandwidth, spans / EXTREME), spans * EXTREME)
+
+
+def _part_count(pairs: int) -> int:
+    """A power of two, so that the parts divide evenly between the usual numbers of cores."""
+    return min(2 ** max((pairs // _PAIRS_IN_PART).bit_length() - 1, 0), _MOST_PARTS)
+
+
+def _share_points(task: Callable[[slice], object], m: int, pairs: int) -> None:
+    parts = _part_count(pairs)
+    if m:
+        run_parts(lambda part: task(slice(part * m // parts, (part + 1) * m // parts)), parts)
+
+
+def _constant_loo(tiles: Tiles, slopes: int, fitted: Floats, jacobian: Floats) -> None:
+    """A pair shares one weight only on an absolute scale, so rows far from all others are done again."""
+    n, size, moments = fitted.size, tiles.y.size, aligned(tiles.y.size)
+    np.multiply(tiles.weights, tiles.y, out=moments)
+    # Each skipped row has a kernel under 2^-reach, so together they weigh under the share of `enough`.
+    reach, enough = math.log2(n / (_ENOUGH * SKIPPED_SHARE)), _ENOUGH * tiles.weights.sum() / n
+    sums = np.empty((_part_count(n * n // 2), 1 + slopes, size, 2))
+
+    def add_up(part: int) -> None:
+        sums[part] = 0.0
+        partners, work = np.empty(size + 1, np.uint32), aligned(BATCH + 2 + 2 * slopes, WIDTH)
+        pair_sums(tiles, moments, reach, part, len(sums), sums[part], partners, work)
+
+    run_parts(add_up, len(sums))
+    for other in sums[1:]:
+        sums[0] += other
+    isolated = np.empty(n, np.int64)
+    isolated = isolated[: divide_sums(tiles, sums[0], enough, fitted, jacobian, isolated)]
+    if isolated.size:
+        rows = tiles.order[isolated]
+        fitted[rows], jacobian[rows, :slopes] = _constant(
+            tiles, tiles.x[:, isolated], tiles.groups[isolated], slopes
+        )
+
+
+def _relative_reach(tiles: Tiles) -> float:
+    """Rows this far beyond the nearest weigh, together, under the share of even the lightest row."""
+    weights = tiles.weights[: tiles.order.size]
+    return math.log2(weights.sum() / (weights.min() * SKIPPED_SHARE))
+
+
+def _constant(tiles: Tiles, points: Floats, left_out: Floats | Ints, slopes: int) -> Fit:
+    m, reach = left_out.size, _relative_reach(tiles)
+    fitted, jacobian = np.empty(m), np.empty((m, slopes))
+
+    def fit(part: slice) -> None:
+        at, groups = points[:, part].copy(), left_out[part].astype(float)
+        local_constant(tiles, at, groups, reach, empty_patch(tiles), fitted[part], jacobian[part])
+
+    _share_points(fit, m, m * tiles.y.size)
+    return fitted, jacobian
+
+
+def _linear(layout: Layout, bandwidth: Floats, points: Floats, left_out: Ints, slopes: int) -> Fit:
+    m = left_out.size
+    fitted, jacobian = np.empty(m), np.empty((m, slopes))
+
+    def fit(part: slice) -> None:
+        values, slope = local_linear(
+            *layout[:4], points[part].copy(), left_out[part], bandwidth, layout.spans, slopes > 0
+        )
+        fitted[part], jacobian[part] = values, slope[:, :slopes]
+
+    _share_points(fit, m, 20 * m * layout.y.size)
+    return fitted, jacobian

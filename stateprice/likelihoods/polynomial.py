@@ -14,9 +14,9 @@ Every function needs ``x`` ascending, with more than ``degree`` distinct values 
 """
 
 import numpy as np
-from numba import njit
 
 from stateprice._types import Floats, Ints
+from stateprice.likelihoods.compiling import compiler, reordered
 from stateprice.likelihoods.kernel_sums import decay
 
 _LARGEST_STEP = 100.0  # three such steps and the cut-off stay under 600, where `decay` returns zero
@@ -24,14 +24,24 @@ _LARGEST_CUTOFF = 290.0
 _ROUNDING = 37.0  # -ln(2**-53)
 _NO_GROUP = -1
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy")
-_vectorised = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+# No fused multiply-adds: a square less the same square must be exactly zero.
+_entry, _inner = compiler(entry=True), compiler(entry=False)
 
 
-@_compiled
+@_inner
+def _count_below(x: Floats, value: float) -> int:
+    """``np.searchsorted``, which like most array functions takes seconds to compile."""
+    low, high = 0, x.size
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if x[middle] < value else (low, middle)
+    return low
+
+
+@_inner
 def _nearest_nodes(x: Floats, groups: Ints, left_out: int, target: float, nodes: Floats) -> None:
     """Fill ``nodes`` with the distinct admissible values of x nearest to the target, nearest first."""
-    right = np.searchsorted(x, target)
+    right = _count_below(x, target)
     left, found = right - 1, 0
     while found < nodes.size and (left >= 0 or right < x.size):
         if right == x.size or (left >= 0 and target - x[left] <= x[right] - target):
@@ -46,7 +56,7 @@ def _nearest_nodes(x: Floats, groups: Ints, left_out: int, target: float, nodes:
             found += 1
 
 
-@_compiled
+@_inner
 def _reach(nodes: Floats, target: float, bandwidth: float, margin: float) -> float:
     """The distance beyond which a point, even with its leverage, adds less than rounding error."""
     far = abs(nodes[-1] - target)
@@ -59,11 +69,12 @@ def _reach(nodes: Floats, target: float, bandwidth: float, margin: float) -> flo
     return np.hypot(far * (1 + 1e-12), np.sqrt(2 * cutoff) * bandwidth) + 4e-16 * abs(target)
 
 
-@_compiled
+@_inner
 def _fill_depths(x: Floats, nodes: Floats, target: float, bandwidth: float, depth: Floats) -> None:
     """Minus the log kernel weight of each x, relative to the nearest node and with the steps capped."""
     curvature = 0.5 / (bandwidth * bandwidth)
-    depth[:] = 0.0
+    for j in range(x.size):
+        depth[j] = 0.0
     for k in range(1, nodes.size):
         inner, outer = (nodes[k - 1] - target) ** 2, (nodes[k] - target) ** 2
         step = min((outer - inner) * curvature, _LARGEST_STEP)
@@ -74,12 +85,12 @@ def _fill_depths(x: Floats, nodes: Floats, target: float, bandwidth: float, dept
         depth[j] += max((x[j] - target) ** 2 - last, 0.0) * curvature
 
 
-@_compiled
+@_inner
 def _fill_basis(x: Floats, kernel: Floats, target: float, unit: float, basis: Floats, at: Floats) -> None:
     """Newton's basis at each x, and in ``at`` its value and two derivatives at the target."""
-    basis[0, : x.size] = 1.0
-    at[:, 0] = 0.0
-    at[0, 0] = 1.0
+    for j in range(x.size):
+        basis[0, j] = 1.0
+    at[0, 0], at[1, 0], at[2, 0] = 1.0, 0.0, 0.0
     for k in range(1, at.shape[1]):
         previous, current = basis[k - 1], basis[k]
         heaviest, node = -1.0, target
@@ -95,7 +106,7 @@ def _fill_basis(x: Floats, kernel: Floats, target: float, unit: float, basis: Fl
         at[2, k] = factor * at[2, k - 1] + 2 * unit * at[1, k - 1]
 
 
-@_vectorised
+@reordered
 def _dot(a: Floats, b: Floats, c: Floats) -> float:
     total = 0.0
     for j in range(a.size):
@@ -103,7 +114,7 @@ def _dot(a: Floats, b: Floats, c: Floats) -> float:
     return total
 
 
-@_compiled
+@_inner
 def _factor_gram(kernel: Floats, basis: Floats, gram: Floats) -> None:
     """Leave L of the Gram matrix's LDLᵀ factorisation below the diagonal of ``gram``, and D on it."""
     for a in range(gram.shape[0]):
@@ -114,14 +125,15 @@ def _factor_gram(kernel: Floats, basis: Floats, gram: Floats) -> None:
             gram[a, b] = entry if a == b else entry / gram[b, b]
 
 
-@_compiled
+@_inner
 def _combine(gram: Floats, right_side: Floats, basis: Floats, values: Floats) -> None:
     """Solve the normal equations in place, and put the resulting polynomial at each x into ``values``."""
     size = right_side.size
     for a in range(size):
         for k in range(a):
             right_side[a] -= gram[a, k] * right_side[k]
-    values[:] = 0.0
+    for j in range(values.size):
+        values[j] = 0.0
     for a in range(size - 1, -1, -1):
         right_side[a] /= gram[a, a]
         for k in range(a + 1, size):
@@ -134,7 +146,6 @@ def _combine(gram: Floats, right_side: Floats, basis: Floats, values: Floats) ->
 _Workspace = tuple[Floats, Floats, Floats, Floats, Floats, Floats, float]
 
 
-@_compiled
 def _workspace(weights: Floats, degree: int) -> _Workspace:
     n, size = weights.size, degree + 1
     margin = np.log(n * weights.max() / weights.min())
@@ -142,7 +153,7 @@ def _workspace(weights: Floats, degree: int) -> _Workspace:
     return nodes, np.empty(n), np.empty(n), np.empty((size, n)), at, gram, margin
 
 
-@_compiled
+@_inner
 def _localise(
     x: Floats, weights: Floats, groups: Ints, left_out: int, target: float, bandwidth: float, work: _Workspace
 ) -> tuple[int, int]:
@@ -150,7 +161,7 @@ def _localise(
     nodes, depth, kernel, basis, at, gram, margin = work
     _nearest_nodes(x, groups, left_out, target, nodes)
     reach = _reach(nodes, target, bandwidth, margin)
-    start, stop = np.searchsorted(x, target - reach), np.searchsorted(x, target + reach, side="right")
+    start, stop = _count_below(x, target - reach), _count_below(x, np.nextafter(target + reach, np.inf))
     near, count = x[start:stop], stop - start
     _fill_depths(near, nodes, target, bandwidth, depth[:count])
     for j in range(count):
@@ -163,13 +174,20 @@ def _localise(
     return int(start), int(stop)
 
 
-@_compiled
+@_entry
 def _fit(
-    x: Floats, y: Floats, weights: Floats, groups: Ints, points: Floats, left_out: Ints, h: float, degree: int
+    x: Floats,
+    y: Floats,
+    weights: Floats,
+    groups: Ints,
+    points: Floats,
+    left_out: Ints,
+    h: float,
+    work: _Workspace,
 ) -> tuple[Floats, Floats]:
     """The fit at each point without its ``left_out`` group, and the fit's derivative in ln h."""
-    work = _workspace(weights, degree)
     _, depth, kernel, basis, at, gram, _ = work
+    degree = len(gram) - 1
     fitted, slope = np.empty(points.size), np.empty(points.size)
     side, influence, residual = np.empty(degree + 1), np.empty(x.size), np.empty(x.size)
     for i in range(points.size):
@@ -189,12 +207,11 @@ def _fit(
     return fitted, slope
 
 
-@_compiled
 def polynomial_loo(
     x: Floats, y: Floats, weights: Floats, groups: Ints, bandwidth: float, degree: int
 ) -> tuple[Floats, Floats]:
     """The fit at each row without that row's group (codes from 0), and its derivative in ln bandwidth."""
-    return _fit(x, y, weights, groups, x, groups, bandwidth, degree)
+    return _fit(x, y, weights, groups, x, groups, bandwidth, _workspace(weights, degree))
 
 
 def polynomial_predict(
@@ -202,10 +219,9 @@ def polynomial_predict(
 ) -> Floats:
     """The fit on all rows, at ``points``."""
     groups, left_out = np.zeros(x.size, np.int64), np.full(points.size, _NO_GROUP)
-    return _fit(x, y, weights, groups, points, left_out, bandwidth, degree)[0]
+    return _fit(x, y, weights, groups, points, left_out, bandwidth, _workspace(weights, degree))[0]
 
 
-@_compiled
 def polynomial_weights(x: Floats, weights: Floats, points: Floats, bandwidth: float, degree: int) -> Floats:
     """Weights, of shape (3, points, rows), that turn y into the fitted curve and its first two derivatives.
 
@@ -213,13 +229,28 @@ def polynomial_weights(x: Floats, weights: Floats, points: Floats, bandwidth: fl
     local polynomial. A row's weight is kernel × polynomial, and both factors move with the target: the
     kernel at the rate ``drift``, the polynomial as the differentiated normal equations say.
     """
-    work = _workspace(weights, degree)
-    _, _, kernel, basis, at, gram, _ = work
-    groups = np.zeros(x.size, np.int64)
     result = np.zeros((3, points.size, x.size))
+    _fill_weights(
+        x, weights, np.zeros(x.size, np.int64), points, bandwidth, _workspace(weights, degree), result
+    )
+    return result
+
+
+@_entry
+def _fill_weights(
+    x: Floats,
+    weights: Floats,
+    groups: Ints,
+    points: Floats,
+    bandwidth: float,
+    work: _Workspace,
+    result: Floats,
+) -> None:
+    _, _, kernel, basis, at, gram, _ = work
+    degree = len(gram) - 1
     side, drift, moved, own = np.empty(degree + 1), np.empty(x.size), np.empty(x.size), np.empty((3, x.size))
     for i in range(points.size):
-        start, stop = _localise(x, weights, groups, _NO_GROUP, points[i], bandwidth, work)
+        start, stop = _localise(x, weights, groups, np.int64(_NO_GROUP), points[i], bandwidth, work)
         count = stop - start
         for j in range(count):
             drift[j] = (x[start + j] - points[i]) / bandwidth**2
@@ -231,4 +262,3 @@ def polynomial_weights(x: Floats, weights: Floats, points: Floats, bandwidth: fl
             for j in range(count):
                 result[order, i, start + j] = kernel[j] * (moved[j] + own[order, j])
                 moved[j] = drift[j] * (moved[j] + (order + 1) * own[order, j])
-    return result

@@ -2,7 +2,8 @@ import mpmath
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
-from stateprice.likelihoods.kernel_sums import decay, local_linear
+from stateprice.likelihoods.graded import local_linear
+from stateprice.likelihoods.kernel_sums import decay
 
 
 def test_decay_is_exp_to_rounding():

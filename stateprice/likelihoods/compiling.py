@@ -1,0 +1,43 @@
+"""How the kernels are compiled and cached."""
+
+import re
+from collections.abc import Callable
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+
+
+@cache
+def _digest(file: Path) -> str:
+    """A digest of a module and, in turn, of the modules beside it that it imports."""
+    source = file.read_text(encoding="utf-8")
+    names = re.findall(r"^from stateprice\.likelihoods\.(\w+) import", source, flags=re.MULTILINE)
+    imported = "".join(_digest(file.with_stem(name)) for name in names)
+    return sha256((source + imported).encode()).hexdigest()[:8]
+
+
+def compiler(*liberties: str, entry: bool) -> Callable[[Callable], Any]:
+    """A decorator that compiles with these of LLVM's fast-math flags.
+
+    Python may call an `entry`. Other functions are for compiled code alone, and compile faster for it.
+    """
+
+    def decorate(function: Callable) -> Any:
+        # numba notices edits only to a function's own file, but names its cache after the function.
+        function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename))
+        wrappers = {"no_cpython_wrapper": not entry, "no_cfunc_wrapper": True}
+        return njit(cache=entry, nogil=True, error_model="numpy", fastmath=set(liberties), **wrappers)(
+            function
+        )
+
+    return decorate
+
+
+entry = compiler("contract", entry=True)
+inner = compiler("contract", entry=False)
+# Plain sums vectorise only if they may be reordered. Elsewhere reordering would undo the exact
+# cancellations that the code relies on. No setting assumes that infinities are absent.
+reordered = compiler("contract", "reassoc", entry=False)
