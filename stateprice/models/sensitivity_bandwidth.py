@@ -10,7 +10,6 @@ import numpy as np
 from stateprice._errors import InputError
 from stateprice._result import Result
 from stateprice._types import Floats
-from stateprice.likelihoods.loo import LeaveOneOut
 from stateprice.models.bandwidth_fit import BandwidthFit
 from stateprice.models.checks import CONVERGENCE
 from stateprice.models.posterior import BandwidthPosterior
@@ -23,8 +22,6 @@ from stateprice.models.sensitivity_result import SHAPE, Sensitivity
 # The prior's scale is λ^(−1/2): from ten times the fit's to a hundredth of it.
 _LAM_FACTORS = (0.01, 100.0, 10_000.0)
 _CURVE_POINTS = 200
-# Noise replicates behind the curve's standard error, which they give within about 7%.
-_REPLICATES = 100
 
 
 class BandwidthStudy:
@@ -135,32 +132,24 @@ class BandwidthStudy:
         return Refit(self._measure(fit), [check for check in fit.checks if check.name in CONVERGENCE])
 
 
-def median_bandwidth(fit: BandwidthFit) -> Floats:
+def _median(fit: BandwidthFit) -> Floats:
     """The estimate that priors are compared on, since under some of them the mean is infinite."""
     return np.median(fit.draws["bandwidth"].to_numpy(), axis=(0, 1))
 
 
 def study_regression(
-    result: Result, fit: BandwidthFit, priors: Any, progressbar: bool, name: str = "fitted curve"
+    name: str, result: Result, fit: BandwidthFit, priors: Any, progressbar: bool
 ) -> Sensitivity:
     """The study of a kernel regression, judged at observations spread over the first regressor."""
     rows = np.linspace(0, fit.y.size - 1, min(fit.y.size, _CURVE_POINTS)).round().astype(int)
     points = fit.X[np.argsort(fit.X[:, 0], kind="stable")[rows]]
 
     def measure(other: BandwidthFit) -> Measures:
-        return {name: fit._posterior.problem.predict(median_bandwidth(other), points)}
+        return {name: fit._regression.predict(_median(other), points)}
 
-    curve = Quantity(name, measure(fit)[name], 1.96 * _standard_error(fit, points))
+    limits = fit.predict_interval(points)
+    curve = Quantity(name, measure(fit)[name], (limits["upper"] - limits["lower"]).to_numpy() / 2)
     return BandwidthStudy(fit, measure).run(result, [curve], priors, progressbar)
-
-
-def _standard_error(fit: BandwidthFit, points: Floats) -> Floats:
-    """The regression is linear in y, so smoothing pure noise gives its sampling error."""
-    rng, h = np.random.default_rng(fit.settings["random_seed"]), median_bandwidth(fit)
-    variance = np.mean(fit.weights * (fit.y - fit._posterior.problem.fitted(h)) ** 2)
-    noise = rng.choice([-1.0, 1.0], (_REPLICATES, fit.y.size)) * np.sqrt(variance / fit.weights)
-    curves = [LeaveOneOut(y, fit.X, degree=fit.degree, weights=fit.weights).predict(h, points) for y in noise]
-    return np.sqrt(np.mean(np.square(curves), axis=0))
 
 
 def _parameters(fit: BandwidthFit) -> dict[str, Floats]:

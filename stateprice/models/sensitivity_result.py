@@ -78,6 +78,7 @@ def verdict_checks(variants: pd.DataFrame, effects: pd.DataFrame) -> list[Check]
     table = _largest(variants, effects).dropna(subset="shift")
     table = table[table["subject"] != POWER_SCALED["likelihood"]]
     robust = bool(len(table)) and table["shift"].abs().max() <= MATERIAL
+    table = table.sort_values("shift", key=abs, ascending=False)  # The verdict opens with what matters most.
     sentences = [_sentence(str(subject), rows) for subject, rows in table.groupby("subject", sort=False)]
     troubled = variants.loc[variants["problem"] != "", "problem"]
     return [

@@ -21,6 +21,7 @@ _REFERENCES = (
     "Vehtari, A. et al. (2024). Pareto smoothed importance sampling. "
     "Journal of Machine Learning Research 25.",
 )
+_LONGEST = 30
 _RULE = (
     "Each change is measured in the figure's own 95% margin of error. The result is called sensitive if "
     "another prior moves a figure by more than half of that, which is about one standard error. "
@@ -85,7 +86,7 @@ def _dots(axes: Axes, rows: pd.DataFrame, by: str) -> None:
         if (chosen := (rows["method"] == method).to_numpy()).any():
             style: dict[str, Any] = {"color": color, "ms": 4.5, "alpha": 0.8, "clip_on": False}
             axes.plot(size[chosen], position[chosen], marker, label=method.capitalize(), **style)
-    axes.set_yticks(np.arange(len(names)), [label(name, 30) for name in names], fontsize=8)
+    axes.set_yticks(np.arange(len(names)), [_one_line(name) for name in names], fontsize=8)
     axes.grid(axis="y", color=GREY, alpha=0.2, lw=0.5)
     right = 1.08 * size.max(initial=1.0)
     axes.set(xlim=(0, right), ylim=(len(names) - 0.4, -0.6), xlabel="Change (margins of error)")
@@ -96,12 +97,16 @@ def _dots(axes: Axes, rows: pd.DataFrame, by: str) -> None:
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
 
 
+def _one_line(name: str) -> str:
+    return label(name if len(name) <= _LONGEST else f"{name[: _LONGEST - 1]}…")
+
+
 def _variants(study: Sensitivity) -> Table:
     table = study.summary()
     cells = {
         "Variant": table.index,
         "Method": table["method"],
-        "Pareto k": table["pareto_k"].map(fixed),
+        "Pareto k": table["pareto_k"].map(fixed).replace("inf", "∞"),
         "Moves most": table["quantity"].fillna("n/a"),
         "From": table["baseline"].map(partial(number, digits=5)),
         "To": table["value"].map(partial(number, digits=5)),

@@ -8,6 +8,7 @@ import numpy as np
 
 from stateprice._errors import InputError
 from stateprice._result import Result
+from stateprice._types import Floats
 from stateprice.models.bandwidth_fit import BandwidthFit
 from stateprice.models.sensitivity import Measures, Quantity, Variant
 from stateprice.models.sensitivity_bandwidth import BandwidthStudy, study_regression
@@ -15,6 +16,7 @@ from stateprice.models.sensitivity_result import Sensitivity
 from stateprice.spd.cuts import find_cuts
 from stateprice.spd.density_fit import QUANTILES, DensityFit
 from stateprice.spd.rookley import estimate
+from stateprice.spd.surface.result import SurfaceFit
 
 _CUTS = "the prior's cuts"
 _LEVEL = 0.95
@@ -51,13 +53,14 @@ def prior_sensitivity(fit: Result, *, priors: Any = None, progressbar: bool = Tr
     >>> sp.prior_sensitivity(fit).robust
     True
     """
-    if type(fit) not in _STUDIES:
-        kinds = ", ".join(kind.__name__ for kind in _STUDIES)
-        raise InputError(f"`fit` must be one of {kinds}; got {type(fit).__name__}.")
-    return _STUDIES[type(fit)](fit, priors, progressbar)
+    for kind, study in _STUDIES.items():
+        if isinstance(fit, kind):
+            return study(fit, priors, progressbar)
+    kinds = ", ".join(kind.__name__ for kind in _STUDIES)
+    raise InputError(f"`fit` must be one of {kinds}; got {type(fit).__name__}.")
 
 
-def _posterior(fit: Any) -> BandwidthFit:
+def _posterior(fit: DensityFit) -> BandwidthFit:
     if fit.bandwidth_fit is None:
         raise InputError("A fixed bandwidth has no prior to study. Fit again with `bandwidth` unset.")
     return fit.bandwidth_fit
@@ -94,7 +97,7 @@ def _study_density(fit: DensityFit, priors: Any, progressbar: bool) -> Sensitivi
     return study.run(fit, quantities, priors, progressbar, _cut_variants(fit, study))
 
 
-def _probability_margin(fit: DensityFit, strike: np.ndarray) -> np.ndarray:
+def _probability_margin(fit: DensityFit, strike: Floats) -> Floats:
     return fit.error.probability_margin(np.log(strike / fit.forward), fit.cdf(strike), _LEVEL)
 
 
@@ -119,6 +122,7 @@ def _cut_variants(fit: DensityFit, study: BandwidthStudy) -> list[Variant]:
 
 
 _STUDIES: dict[type[Result], Callable[[Any, Any, bool], Sensitivity]] = {
-    BandwidthFit: lambda fit, priors, progressbar: study_regression(fit, fit, priors, progressbar),
+    BandwidthFit: lambda fit, *options: study_regression("fitted curve", fit, fit, *options),
     DensityFit: _study_density,
+    SurfaceFit: lambda fit, *options: study_regression("fitted surface", fit, fit.bandwidth_fit, *options),
 }
