@@ -12,6 +12,7 @@ from queue import SimpleQueue
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from stateprice._errors import InputError
 from stateprice._progress import progress
@@ -39,7 +40,6 @@ def run_all(
     seed: int,
     workers: int | None = None,
     executor: Executor | None = None,
-    initializer: Callable[[], object] | None = None,
     description: str = "Running",
     progressbar: bool = True,
 ) -> Outcomes[Value]:
@@ -56,18 +56,16 @@ def run_all(
         The number of local processes; by default one for each core. One means this process.
     executor : Executor, optional
         Takes the place of the local processes, and is left running. `workers` then gives its size.
-    initializer : callable, optional
-        Runs once in each local process.
     """
     count = _worker_count(workers, len(tasks))
     streams = np.random.SeedSequence(seed).spawn(len(tasks))
     calls = (
-        (name, partial(function, tasks[name], np.random.default_rng(stream)))
+        (name, partial(_alone, function, tasks[name], np.random.default_rng(stream)))
         for name, stream in zip(tasks, streams, strict=True)
     )
     values, failures = {}, {}
     with (
-        _pool(executor, count, initializer) as pool,
+        _pool(executor, count) as pool,
         closing(calls if pool is None else _finished(pool, calls, _QUEUED * count)) as ready,
         progress(description, len(tasks), progressbar) as advance,
     ):
@@ -83,6 +81,14 @@ def run_all(
     )
 
 
+def _alone(
+    function: Callable[[Task, np.random.Generator], Value], task: Task, rng: np.random.Generator
+) -> Value:
+    # The other cores belong to other runs, and BLAS rounds differently with each number of threads.
+    with threadpool_limits(1):
+        return function(task, rng)
+
+
 def _worker_count(workers: int | None, tasks: int) -> int:
     if workers is None:
         workers = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -92,14 +98,12 @@ def _worker_count(workers: int | None, tasks: int) -> int:
 
 
 @contextmanager
-def _pool(
-    executor: Executor | None, workers: int, initializer: Callable[[], object] | None
-) -> Iterator[Executor | None]:
+def _pool(executor: Executor | None, workers: int) -> Iterator[Executor | None]:
     if executor is not None or workers == 1:
         yield executor
         return
     # Forking a process whose compiled kernels have started threads can hang.
-    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer) as pool:
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
         yield pool
 
 

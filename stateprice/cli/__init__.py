@@ -10,9 +10,11 @@ from typing import Annotated
 import typer
 
 from stateprice._version import __version__
+from stateprice.cli.bandwidth import SeveralRegressors, bandwidth
 from stateprice.cli.command import as_command
 from stateprice.cli.demo import demo
 from stateprice.cli.density import density
+from stateprice.cli.replicate import replicate
 from stateprice.cli.report import report
 
 # Plain text throughout: rich would read brackets in a file's name as markup, and is slow to import.
@@ -25,6 +27,8 @@ app = typer.Typer(
 )
 for _function in (demo, density, report):
     app.command()(as_command(_function))
+app.command(cls=SeveralRegressors)(as_command(bandwidth))
+app.add_typer(replicate, name="replicate")
 
 
 def _show_version(wanted: bool) -> None:

@@ -18,14 +18,17 @@ class TableFit(BandwidthFit):
         The names of the file and of the response's column.
     notes : tuple of str
         What was inferred in reading, and which rows were dropped.
-    points : DataFrame or None
-        The rows to predict at, indexed by their line.
+    points, predictions : DataFrame or None
+        The new rows, indexed by their line, and for each the ``estimate``, its ``sd``, 95% intervals for the
+        regression (``lower``, ``upper``) and for one observation (``observation_lower``,
+        ``observation_upper``), and whether it is ``extrapolated`` beyond a regressor's range.
     """
 
     source: str
     response: str
     notes: tuple[str, ...]
     points: pd.DataFrame | None
+    predictions: pd.DataFrame | None
 
 
 def with_table(
@@ -35,6 +38,12 @@ def with_table(
     content = {field.name: getattr(fit, field.name) for field in fields(fit)}
     chosen = {"weights": data.weights, "groups": data.groups}
     content["settings"] = {**fit.settings, **{k: None if v is None else v.name for k, v in chosen.items()}}
-    return TableFit(
-        **content, source=source, response=str(data.y.name), notes=(*data.notes, *notes), points=points
-    )
+    content |= {"points": points, "predictions": None if points is None else _predictions(fit, points)}
+    return TableFit(**content, source=source, response=str(data.y.name), notes=(*data.notes, *notes))
+
+
+def _predictions(fit: BandwidthFit, points: pd.DataFrame) -> pd.DataFrame:
+    regression = fit.predict_interval(points)[["estimate", "sd", "lower", "upper"]]
+    observation = fit.predict_interval(points, observation=True)[["lower", "upper"]]
+    outside = ((points < fit.X.min(axis=0)) | (points > fit.X.max(axis=0))).any(axis=1)
+    return regression.join(observation.add_prefix("observation_")).assign(extrapolated=outside)

@@ -1,68 +1,106 @@
 """The report of a `BandwidthFit`."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from stateprice.models.bandwidth_fit import BandwidthFit
-from stateprice.reports import posterior
-from stateprice.reports.page import Chart, Page, Section
-from stateprice.reports.style import BLUE, GREY, MANY_MARKS, label
-from stateprice.reports.wording import number
+from stateprice.models.table_fit import TableFit
+from stateprice.reports import posterior, regression
+from stateprice.reports.page import Bullets, Chart, Page, Section, Table
+from stateprice.reports.wording import fixed, listed, number
 
 _DEGREES = ("constant", "linear", "quadratic", "cubic")
+_SHOWN_PREDICTIONS = 20
 
 
 def findings(fit: BandwidthFit) -> list[str]:
+    reference = regression.reference_bandwidth(fit)
+    (r2, error), (rule_r2, rule_error) = (
+        regression.left_out_score(fit, h) for h in (fit.bandwidth, reference)
+    )
     lower, upper = np.quantile(fit.draws["bandwidth"].to_numpy(), [0.025, 0.975], axis=(0, 1))
+    subject = f"A kernel regression on {listed(list(fit.names))}"
+    variance = f"the variance of {regression.response(fit)} in left-out rows"
+    lead = f"explains {r2:.1%} of {variance}" if r2 > 0 else f"explains none of {variance}"
     return [
+        f"{subject} {lead}.",
+        f"Its left-out error is {number(error)} at the Bayesian bandwidths and {number(rule_error)} at the "
+        f"reference rule's (R² {fixed(r2, 3)} against {fixed(rule_r2, 3)}).",
         *(
             f"The bandwidth for {name} is {number(h, 3)}, with a 95% interval from {number(low, 3)} to "
-            f"{number(high, 3)}."
-            for name, h, low, high in zip(fit.names, fit.bandwidth, lower, upper, strict=True)
+            f"{number(high, 3)}; the rule gives {number(rule, 3)}."
+            for name, h, low, high, rule in zip(
+                fit.names, fit.bandwidth, lower, upper, reference, strict=True
+            )
         ),
-        f"A left-out observation of weight one is predicted with a standard error of {number(fit.sigma, 3)}.",
         posterior.PSEUDO_LIKELIHOOD,
     ]
 
 
 def charts(fit: BandwidthFit) -> dict[str, Chart]:
-    return posterior.posterior_charts(fit) | {"fit": _fit_chart(fit)} | posterior.diagnostic_charts(fit)
+    return (
+        posterior.posterior_charts(fit)
+        | regression.fit_charts(fit)
+        | regression.residual_charts(fit)
+        | posterior.pair_charts(fit)
+        | posterior.diagnostic_charts(fit)
+    )
 
 
 def curves(fit: BandwidthFit) -> dict[str, pd.DataFrame]:
     # Joined side by side, so that a regressor called "y" or "fitted" is not overwritten.
-    values = pd.DataFrame({"y": fit.y, "fitted": fit.predict(fit.X)})
-    return {"fitted": pd.concat([pd.DataFrame(fit.X, columns=list(fit.names)), values], axis=1)}
+    values = {"y": fit.y, "fitted": fit.predict(fit.X), "left_out": regression.left_out(fit, fit.bandwidth)}
+    regressors = pd.DataFrame(fit.X, columns=list(fit.names))
+    tables = {"fitted": pd.concat([regressors, pd.DataFrame(values)], axis=1)}
+    if isinstance(fit, TableFit) and fit.points is not None:
+        parts = [fit.points.index.to_series(), fit.points, fit.predictions]
+        tables["predictions"] = pd.concat(parts, axis=1).reset_index(drop=True)
+    return tables
 
 
 def page(fit: BandwidthFit) -> Page:
     prior = f"The prior on each bandwidth is: {fit.prior.label}."
+    source = [fit.source] if isinstance(fit, TableFit) else []
+    model = [f"Local {_DEGREES[fit.degree]} regression", "Gaussian kernel", f"{fit.y.size:,} observations"]
     return Page(
-        title="Bandwidth posterior",
-        subtitle=f"Local {_DEGREES[fit.degree]} regression · Gaussian kernel · {fit.y.size:,} observations",
+        title=f"Bandwidth posterior for {fit.response}"
+        if isinstance(fit, TableFit)
+        else "Bandwidth posterior",
+        subtitle=" · ".join([*source, *model]),
         sections=[
+            *_reading(fit),
+            Section("Regression", [regression.comparison(fit), *regression.fit_charts(fit).values()]),
+            *_predictions(fit),
+            Section("Residuals", list(regression.residual_charts(fit).values())),
             Section("Bandwidth", [prior, *posterior.posterior_charts(fit).values()]),
-            Section("Regression", [_fit_chart(fit)]),
+            posterior.joint_section(fit),
             posterior.diagnostics_section(fit),
         ],
         references=posterior.REFERENCES,
     )
 
 
-def _fit_chart(fit: BandwidthFit) -> Chart:
-    caption = "The kernel regression at the estimated bandwidth, from all the observations."
-    return Chart("Data and fit", caption, partial(_data_and_fit, fit=fit))
+def _reading(fit: BandwidthFit) -> list[Section]:
+    return [Section("Input", [Bullets(fit.notes)])] if isinstance(fit, TableFit) and fit.notes else []
 
 
-def _data_and_fit(axes: Axes, fit: BandwidthFit) -> None:
-    single = len(fit.names) == 1
-    x = fit.X[:, 0] if single else fit.predict(fit.X)
-    axes.plot(x, fit.y, ".", color=GREY, ms=3, alpha=0.6, label="Observed", rasterized=x.size > MANY_MARKS)
-    grid = np.linspace(x.min(), x.max(), 300)
-    axes.plot(grid, fit.predict(grid[:, None]) if single else grid, color=BLUE, label="Fitted")
-    axes.set(
-        xlabel=label(fit.names[0]) if single else "Fitted value (units of y)", ylabel="Response (units of y)"
+def _predictions(fit: BandwidthFit) -> list[Section]:
+    if not isinstance(fit, TableFit) or fit.points is None or fit.predictions is None:
+        return []
+    points, shown = fit.points.head(_SHOWN_PREDICTIONS), fit.predictions.head(_SHOWN_PREDICTIONS)
+    text = shown.drop(columns="extrapolated").map(number)
+    columns = {
+        "Estimate": text["estimate"],
+        "95% for the mean": text["lower"] + " to " + text["upper"],
+        "95% for one observation": text["observation_lower"] + " to " + text["observation_upper"],
+        "Extrapolated": shown["extrapolated"].map({True: "yes", False: "no"}),
+    }
+    cells = pd.concat(
+        [points.index.to_series(name="Line"), points.map(number), pd.DataFrame(columns)], axis=1
     )
+    note = (
+        f"Beyond a regressor's range the intervals do not hold; {fit.predictions['extrapolated'].sum():,} of "
+        f"the {len(fit.points):,} new rows lie there. An observation is taken to have weight one."
+    )
+    title = "The new rows" if len(points) == len(fit.points) else f"The first {len(points)} new rows"
+    return [Section("Predictions", [Table(title, cells, note)])]

@@ -4,6 +4,7 @@ from functools import partial
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from stateprice._types import Floats
@@ -11,9 +12,9 @@ from stateprice.models.bandwidth_fit import BandwidthFit
 from stateprice.models.profile import profile
 from stateprice.reports import references
 from stateprice.reports.diagnostics import chain_charts, summary_table
-from stateprice.reports.page import Chart, Section
+from stateprice.reports.page import Chart, Section, Table
 from stateprice.reports.style import BLUE, GREY, INK, ORANGE, SKY, label, log_scale, shade_outside
-from stateprice.reports.wording import fixed
+from stateprice.reports.wording import chance, fixed, number
 
 REFERENCES = (references.ZHANG_BROOKS_KING, references.VEHTARI)
 PSEUDO_LIKELIHOOD = (
@@ -21,7 +22,7 @@ PSEUDO_LIKELIHOOD = (
     "observation is predicted from the others. Its intervals describe the bandwidth, not the fitted curve."
 )
 _SIGMA = "Sigma (error at weight one)"
-_MAX_PAIRS = 6
+_MAX_PAIRS, _MAX_MODES = 6, 8
 _SAMPLERS = {
     "nuts": "PyMC's No-U-Turn sampler",
     "metropolis": "random-walk Metropolis",
@@ -66,6 +67,25 @@ def pair_charts(fit: BandwidthFit) -> dict[str, Chart]:
         )
         charts[f"pair:{first},{second}"] = Chart(f"Draws for {first} and {second}", caption, draw)
     return charts
+
+
+def joint_section(fit: BandwidthFit) -> Section:
+    modes = fit.modes.head(_MAX_MODES)
+    cells = {
+        "Mode": np.arange(1, len(modes) + 1),
+        **{
+            f"Bandwidth for {name}": modes[f"bandwidth[{name}]"].map(partial(number, digits=3))
+            for name in fit.names
+        },
+        "Log posterior below the best": (fit.modes["log_posterior"].max() - modes["log_posterior"]).map(
+            fixed
+        ),
+        "Share of the mass": modes["mass"].map(chance),
+    }
+    note = (
+        f"The search found {len(fit.modes)}, and cannot prove that there is no other. Shares are approximate."
+    )
+    return Section("Modes and pairs", [Table("Modes", pd.DataFrame(cells), note), *pair_charts(fit).values()])
 
 
 def diagnostic_charts(fit: BandwidthFit) -> dict[str, Chart]:
@@ -156,7 +176,7 @@ def _prior_and_draws(axes: Axes, fit: BandwidthFit, j: int) -> None:
 
 
 def _pair(axes: Axes, x: Floats, y: Floats, units: tuple[str, str]) -> None:
-    axes.plot(x, y, ".", color=BLUE, ms=3, mew=0, alpha=0.35, rasterized=True)
+    axes.plot(x, y, ".", color=BLUE, ms=4, mew=0, alpha=0.35, rasterized=True)
     for which, values in (("x", x), ("y", y)):
         log_scale(axes, which, values.min() / 1.02, values.max() * 1.02)
     axes.set(xlabel=label(units[0]), ylabel=label(units[1], 34))

@@ -1,0 +1,77 @@
+"""``stateprice bandwidth``."""
+
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+from typer.core import TyperCommand
+
+import stateprice as sp
+from stateprice.cli import options
+from stateprice.cli.finish import finish
+from stateprice.reports.files import require_writable
+
+
+class SeveralRegressors(TyperCommand):
+    """Reads ``--x a b`` as ``--x a --x b``, since the parser's options take a fixed number of values."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        spread: list[str] = []
+        for word in args:
+            follows = spread[-2:-1] == ["--x"] or "".join(spread[-1:]).startswith("--x=")
+            # The table may come last, and is told from a column by being a file.
+            if follows and not word.startswith("-") and not os.path.isfile(word):
+                spread.append("--x")
+            spread.append(word)
+        return super().parse_args(ctx, spread)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cells:
+    """How the cells of both files are read."""
+
+    drop_invalid: Annotated[
+        bool, Option("--drop-invalid", help="Drop and count the rows with a missing or non-numeric cell.")
+    ] = False
+    decimal: Annotated[str | None, options.text("MARK", "The decimal mark: a point or a comma.")] = None
+    encoding: Annotated[str | None, options.text("NAME", "The code page of a file that is not Unicode.")] = (
+        None
+    )
+
+
+def bandwidth(
+    file: Annotated[Path, Argument(metavar="TABLE", help="Any table, as delimited text.")],
+    *,
+    y: Annotated[str, Option("--y", metavar="COL", help="The response: a name, or a position from 0.")],
+    x: Annotated[list[str], Option("--x", metavar="COL...", help="The regressors: --x a b, or --x a,b.")],
+    output: options.Output = options.DEFAULT_OUTPUT,
+    degree: Annotated[int, Option(help="Of the local polynomial: 0, 1, or up to 3 for one regressor.")] = 0,
+    weights: Annotated[str | None, options.text("COL", "Each row's precision.")] = None,
+    groups: Annotated[str | None, options.text("COL", "Rows with one label are left out together.")] = None,
+    predict: Annotated[Path | None, Option(metavar="FILE", help="New rows to predict at.")] = None,
+    columns: Annotated[str | None, options.text("NAMES", "A name for every column, in order.")] = None,
+    cells: Cells,
+    errors: Annotated[str, options.text("normal|student", "Student's t discounts outliers.")] = "normal",
+    df: Annotated[float, Option(help="The degrees of freedom of Student's t.")] = 4.0,
+    sampling: options.Sampling,
+    sensitivity: options.Sensitivity = False,
+    running: options.Running,
+) -> None:
+    """Fit the bandwidths of a kernel regression on any table."""
+    from stateprice.market.regression import read_points, read_regression
+    from stateprice.models.table_fit import with_table
+
+    require_writable(output)
+    data = read_regression(file, y, x, weights=weights, groups=groups, columns=columns, **asdict(cells))
+    points, notes = read_points(predict, list(data.X), **asdict(cells)) if predict else (None, ())
+    model: dict[str, Any] = {"weights": data.weights, "groups": data.groups, "errors": errors, "df": df}
+    fit = sp.fit_bandwidth(data.y, data.X, degree, **model, **asdict(sampling), **asdict(running))
+    finish(
+        with_table(fit, data, file.name, points, notes),
+        output,
+        inputs=[file, predict] if predict else [file],
+        sensitivity=sensitivity,
+        progressbar=running.progressbar,
+    )

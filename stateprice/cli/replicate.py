@@ -1,0 +1,82 @@
+"""``stateprice replicate``: a subcommand for each study."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Option
+
+from stateprice.cli import options
+from stateprice.cli.command import as_command, say
+from stateprice.cli.finish import finish
+from stateprice.reports.files import require_writable
+
+if TYPE_CHECKING:
+    from stateprice.studies.runs import Plan
+    from stateprice.studies.study import Study
+
+Runs = Annotated[int, Option(help="Simulated samples of each case.")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Repeating:
+    """What every study takes, besides a number of runs with a default of its own."""
+
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="DIR", help="The folder to write into: out/NAME.")
+    ] = None
+    random_seed: Annotated[
+        int, Option("--seed", "--random-seed", help="Another seed draws other samples.")
+    ] = 0
+    workers: Annotated[
+        int | None, Option(help="Processes; by default one for each core. The figures do not depend on it.")
+    ] = None
+    progressbar: Annotated[
+        bool, Option("--progress/--no-progress", help="Show progress bars in a terminal.")
+    ] = True
+
+    def plan(self, runs: int) -> "Plan":
+        """Check the options before any long work."""
+        from stateprice._result import resolve_seed
+        from stateprice.studies.runs import Plan
+
+        require_writable(self.output or options.DEFAULT_OUTPUT)
+        seed = resolve_seed(self.random_seed)
+        return Plan(runs=runs, seed=seed, workers=self.workers, progressbar=self.progressbar)
+
+    def finish(self, study: "Study", inputs: list[Path]) -> None:
+        """Print the tables, then end as every command does."""
+        for table in study.tables.values():
+            say(f"{table}\n")
+        finish(study, self.output or options.DEFAULT_OUTPUT / study.name, inputs=inputs)
+
+
+def bandwidth(
+    *,
+    runs: Runs = 2000,
+    dax: Annotated[
+        Path | None, Option(metavar="FILE", help="The DAX options of January 1997, for the paper's Table 2.")
+    ] = None,
+    repeating: Repeating,
+) -> None:
+    """Bayesian bandwidths against the reference rule, after Zhang, Brooks and King."""
+    from stateprice.studies.bandwidth import replicate_bandwidth
+
+    repeating.finish(replicate_bandwidth(repeating.plan(runs), dax), [dax] if dax else [])
+
+
+def density(*, runs: Runs = 250, repeating: Repeating) -> None:
+    """The density's error and its band's coverage on three simulated markets."""
+    from stateprice.studies.density import replicate_density
+
+    repeating.finish(replicate_density(repeating.plan(runs)), [])
+
+
+replicate = typer.Typer(
+    help="Repeat a paper's experiment, or a study with a known truth.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+for _study in (bandwidth, density):
+    replicate.command()(as_command(_study))
