@@ -16,6 +16,7 @@ from stateprice.cli.demo import demo
 from stateprice.cli.density import density
 from stateprice.cli.replicate import replicate
 from stateprice.cli.report import report
+from stateprice.cli.surface import surface
 
 # Plain text throughout: rich would read brackets in a file's name as markup, and is slow to import.
 app = typer.Typer(
@@ -25,7 +26,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _function in (demo, density, report):
+for _function in (demo, density, surface, report):
     app.command()(as_command(_function))
 app.command(cls=SeveralRegressors)(as_command(bandwidth))
 app.add_typer(replicate, name="replicate")

@@ -11,13 +11,14 @@ from stateprice._errors import InputError
 from stateprice._result import Result
 from stateprice.models.bandwidth_fit import BandwidthFit
 from stateprice.models.sensitivity_result import Sensitivity
-from stateprice.reports import bandwidth, density, study
+from stateprice.reports import bandwidth, density, study, surface
 from stateprice.reports.files import whole_file
 from stateprice.reports.page import Chart, Page
 from stateprice.reports.rendering import render
 from stateprice.reports.sensitivity import StudyReporter
 from stateprice.reports.style import figure
 from stateprice.spd.density_fit import DensityFit
+from stateprice.spd.surface.result import SurfaceFit
 from stateprice.studies.study import Study
 
 
@@ -33,7 +34,12 @@ class Reporter(Protocol):
     def page(self, fit: Any, /) -> Page: ...
 
 
-_REPORTERS: dict[type[Result], Reporter] = {BandwidthFit: bandwidth, DensityFit: density, Study: study}
+_REPORTERS: dict[type[Result], Reporter] = {
+    BandwidthFit: bandwidth,
+    DensityFit: density,
+    SurfaceFit: surface,
+    Study: study,
+}
 
 
 def plot(result: Result, kind: str | None = None) -> Figure:
@@ -47,7 +53,9 @@ def plot(result: Result, kind: str | None = None) -> Figure:
         was fixed, "cuts" and those of a bandwidth. For a bandwidth: "bandwidth" (the default; one regressor
         only), "posterior", "trace", "rank" and "fit". Where there is a figure for each variable, the first
         is drawn unless one is named, as in "trace:sigma". For a study of the prior: "sensitivity" (the
-        default), "quantities" and those of its fit.
+        default), "quantities" and those of its fit. For a surface: "surface" (the default), "smiles",
+        "density", "delta", "gamma" (at a reported maturity in days, as in "density:28") and those of its
+        bandwidths.
 
     Returns
     -------

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stateprice._errors import InputError
 from stateprice._result import software_versions
-from stateprice._types import Floats, Seed
+from stateprice._types import Seed
 from stateprice.market.validation import number_option
 from stateprice.models.bandwidth import fit_bandwidth
 from stateprice.models.bandwidth_fit import BandwidthFit
@@ -17,9 +17,11 @@ from stateprice.spd.surface.checks import arbitrage_checks, calendar_steps, dens
 from stateprice.spd.surface.regression import Regression
 from stateprice.spd.surface.result import SurfaceFit, require_plug_in_possible
 from stateprice.spd.surface.slices import Slices, prepare_slices
-from stateprice.spd.surface.widening import widened
+from stateprice.spd.surface.widening import left_out_error, widened
 
 _FEWEST_QUOTES = 20
+# By degree: sizes at which an evaluation of the likelihood takes about as long.
+_MAX_ROWS = {0: 3500, 1: 600}
 
 
 def fit_surface(
@@ -31,7 +33,7 @@ def fit_surface(
     groups: str = "auto",
     widen: bool = True,
     plug_in: bool = False,
-    max_rows: int = 1500,
+    max_rows: int | None = None,
     root: str | None = None,
     rate: float | None = None,
     max_volatility: float | None = None,
@@ -60,11 +62,12 @@ def fit_surface(
     groups : {"auto", "date", "expiry", "none"}
         What is left out together. "auto" is dates on a panel and expiries on a single date.
     widen : bool
-        Widen the posterior's bandwidths until the density and gamma settle.
+        Widen the posterior's bandwidths while the density or gamma has ripples and the fit suffers little.
     plug_in : bool
         Put the fitted volatility into Black's density, delta and gamma, in place of the true derivatives.
-    max_rows : int
-        The most quotes that the bandwidths' posterior uses; its cost is their square. The surface uses all.
+    max_rows : int, optional
+        The most quotes that the bandwidths' posterior uses; its cost is their square. By default 600 at
+        degree 1 and 3,500 at degree 0. The surface itself uses all.
     root, rate, max_volatility, min_days : optional
         As in `fit_density`, for each expiry on each date.
     random_seed : int or Generator, optional
@@ -86,6 +89,7 @@ def fit_surface(
     options = {"method": method, "coordinates": coordinates, "degree": degree, "groups": groups}
     options |= {"widen": bool(widen), "plug_in": bool(plug_in), "max_rows": max_rows}
     _require_options(options)
+    options["max_rows"] = max_rows = max_rows or _MAX_ROWS[degree]
     screening: dict[str, Any] = {"root": root, "rate": number_option("rate", rate, positive=False)}
     screening["max_volatility"] = number_option("max_volatility", max_volatility, positive=True)
     screening["min_days"] = number_option("min_days", min_days, positive=False)
@@ -120,7 +124,8 @@ def _require_options(options: dict[str, Any]) -> None:
     require_plug_in_possible(options["plug_in"], options["method"] == "call-price")
     if options["degree"] not in (0, 1):
         raise InputError(f"`degree` must be 0 or 1; got {options['degree']!r}.")
-    if not isinstance(most := options["max_rows"], Integral) or int(most) < _FEWEST_QUOTES:
+    most = options["max_rows"]
+    if most is not None and (not isinstance(most, Integral) or int(most) < _FEWEST_QUOTES):
         raise InputError(f"`max_rows` must be a whole number of at least {_FEWEST_QUOTES}; got {most!r}.")
 
 
@@ -147,7 +152,7 @@ def _auto_groups(slices: Slices) -> str:
 
 def _assemble(regression: Regression, bandwidth_fit: BandwidthFit, settings: dict[str, Any]) -> SurfaceFit:
     estimate = bandwidth_fit.bandwidth
-    used = {"bayes": widened(regression, estimate) if settings["widen"] else estimate}
+    used = {"bayes": widened(regression, bandwidth_fit) if settings["widen"] else estimate}
     used["reference"] = regression.reference_bandwidth
     densities = {name: density_measures(regression, h, settings["plug_in"]) for name, h in used.items()}
     steps = {name: calendar_steps(regression, h) for name, h in used.items()}
@@ -155,7 +160,7 @@ def _assemble(regression: Regression, bandwidth_fit: BandwidthFit, settings: dic
         bandwidth=used["bayes"],
         bandwidth_fit=bandwidth_fit,
         left_out_error={
-            name: _left_out_error(bandwidth_fit, h) for name, h in (used | {"posterior": estimate}).items()
+            name: left_out_error(bandwidth_fit, h) for name, h in (used | {"posterior": estimate}).items()
         },
         arbitrage=_stacked(densities),
         calendar=_stacked(steps),
@@ -168,11 +173,6 @@ def _assemble(regression: Regression, bandwidth_fit: BandwidthFit, settings: dic
         settings=settings,
         versions=software_versions(),
     )
-
-
-def _left_out_error(fit: BandwidthFit, bandwidth: Floats) -> float:
-    errors = fit._posterior.problem.fitted(bandwidth) - fit.y
-    return float(np.sqrt(np.average(errors**2, weights=fit.weights)))
 
 
 def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:

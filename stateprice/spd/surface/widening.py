@@ -1,8 +1,8 @@
 """From bandwidths that predict the level best to ones whose second derivatives can be read.
 
 Cross-validation hardly notices ripples, while the density and gamma magnify them by the inverse square of
-the bandwidth. A ripple dies quickly as the kernel widens and a true feature does not, so a bandwidth is
-widened step by step until the curve stops changing.
+the bandwidth. Smoothing a ripple away costs little in left-out error and smoothing a true second mode away
+costs much, so a bandwidth is widened while there are ripples and that cost stays small.
 """
 
 from collections.abc import Callable
@@ -10,43 +10,51 @@ from collections.abc import Callable
 import numpy as np
 
 from stateprice._types import Floats
+from stateprice.models.bandwidth_fit import BandwidthFit
 from stateprice.spd.surface.grids import typical_grids
 from stateprice.spd.surface.regression import Points, Regression
 
 _STEP = 1.25
-_MOST_STEPS = 16
-# The change in one step, as a share of the area under the curve, under which it has settled.
-_SETTLED = 0.02
+_MOST_STEPS = 12
+_HARMLESS_RIPPLE = 0.02
+# The left-out error may grow to this multiple of the posterior's.
+_MOST_ERROR = 1.25
 # A step in maturity of more bandwidths than this leaves the surface between two expiries a staircase.
 _WIDEST_GAP = 4.0
 
 
-def widened(regression: Regression, bandwidth: Floats) -> Floats:
+def left_out_error(fit: BandwidthFit, bandwidth: Floats) -> float:
+    """The weighted root mean square error, on the posterior's rows and groups."""
+    errors = fit._posterior.problem.fitted(bandwidth) - fit.y
+    return float(np.sqrt(np.average(errors**2, weights=fit.weights)))
+
+
+def widened(regression: Regression, fit: BandwidthFit) -> Floats:
     """Widen in maturity to bridge the expiries, in strike for the density, then in the forward for gamma."""
-    bandwidth = bandwidth.copy()
+    bandwidth = fit.bandwidth.copy()
     bandwidth[-1] = max(bandwidth[-1], np.diff(np.unique(regression.X[:, -1])).max() / _WIDEST_GAP)
-    bandwidth = _settle(regression, regression.density, bandwidth, axis=-2)
+    budget = _MOST_ERROR * left_out_error(fit, bandwidth)
+    grids = [_quoted_part(regression, grid) for grid in typical_grids(regression, size=121)]
+    curves: dict[int, Callable[[Points, Floats], Floats]] = {-2: regression.density}
     if regression.has_forward:
-        bandwidth = _settle(regression, lambda at, h: regression.greeks(at, h)[1], bandwidth, axis=0)
+        curves[0] = lambda points, h: regression.greeks(points, h)[1]
+    for axis, curve in curves.items():
+        step = np.ones_like(bandwidth)
+        step[axis] = _STEP
+        for _ in range(_MOST_STEPS):
+            smooth = not any(_has_ripples(curve(grid, bandwidth)) for grid in grids)
+            if smooth or left_out_error(fit, step * bandwidth) > budget:
+                break
+            bandwidth = step * bandwidth
     return bandwidth
 
 
-def _settle(
-    regression: Regression, curve: Callable[[Points, Floats], Floats], bandwidth: Floats, axis: int
-) -> Floats:
-    """The first step at which the curve settles at every maturity, or else the one where it moves least."""
-    grids = typical_grids(regression, size=81)
-    cells = np.array([np.gradient(grid[1]) * ~regression.extrapolated(grid) for grid in grids])
-    steps = np.tile(bandwidth, (_MOST_STEPS + 1, 1))
-    steps[:, axis] *= _STEP ** np.arange(_MOST_STEPS + 1)
-    # Past the regressor's own spread every curve settles, because the kernel has flattened it.
-    steps = steps[: max(np.sum(steps[:, axis] <= 2 * regression.X[:, axis].std()), 2)]
-    changes, last = [], cells * [curve(grid, bandwidth) for grid in grids]
-    for wider in steps[1:]:
-        areas = cells * [curve(grid, wider) for grid in grids]
-        size = np.maximum(np.abs(areas).sum(axis=1), np.finfo(float).tiny)
-        changes.append(np.max(np.abs(areas - last).sum(axis=1) / size))
-        if changes[-1] <= _SETTLED:
-            break
-        last = areas
-    return steps[np.argmin(changes)]
+def _quoted_part(regression: Regression, grid: Points) -> Points:
+    inside = ~regression.extrapolated(grid)
+    return grid[0][inside], grid[1][inside], grid[2][inside]
+
+
+def _has_ripples(curve: Floats) -> bool:
+    """Whether a curve travels further than once up from zero and down again."""
+    travel = np.abs(np.diff(curve, prepend=0, append=0)).sum()
+    return bool(travel > 2 * (1 + _HARMLESS_RIPPLE) * curve.max(initial=0))
