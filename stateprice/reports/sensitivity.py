@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from stateprice.models.sensitivity_result import MATERIAL, POWER_SCALED, Sensitivity
 from stateprice.models.sensitivity_weights import FLAGGED
-from stateprice.reports.page import Chart, Page, Section, Table
+from stateprice.reports.page import Block, Chart, Page, Section, Table
 from stateprice.reports.style import BLUE, GREY, ORANGE, SHADE, label
 from stateprice.reports.wording import fixed, number
 
@@ -48,7 +48,7 @@ class StudyReporter:
 
     def page(self, study: Sensitivity) -> Page:
         page = self.reporter_of(study.fit).page(study.fit)
-        blocks = [study.verdict, _RULE, *_charts(study).values(), _variants(study)]
+        blocks: list[Block] = [study.verdict, _RULE, *_charts(study).values(), _variants(study)]
         # The paragraphs between the tables give each the page's whole width.
         blocks += ["Each figure's range shows what quoting one prior alone would hide.", _ranges(study)]
         blocks += ["Power-scaling asks how each parameter responds to a small change.", _powers(study)]
