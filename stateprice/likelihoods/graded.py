@@ -164,12 +164,8 @@ def _graded_basis(
 
 
 @inner
-def _inverse_design(basis: Floats, loads: Floats, rank: int) -> Floats:
-    """Invert the normal equations: positive definite up to row scaling, so they need no pivoting."""
-    matrix = np.empty((rank, rank))
-    for row in range(rank):
-        for k in range(rank):
-            matrix[row, k] = _dot(loads[row], basis[k])
+def invert(matrix: Floats, rank: int) -> None:
+    """Invert the leading block in place. It is positive definite up to row scaling, so needs no pivoting."""
     for turn in range(rank):
         pivot, matrix[turn, turn] = matrix[turn, turn], 1.0
         for k in range(rank):
@@ -179,17 +175,20 @@ def _inverse_design(basis: Floats, loads: Floats, rank: int) -> Floats:
                 factor, matrix[row, turn] = matrix[row, turn], 0.0
                 for k in range(rank):
                     matrix[row, k] -= factor * matrix[turn, k]
-    return matrix
 
 
 @inner
 def _solve_plane(y: Floats, basis: Floats, loads: Floats, squares: Floats, rank: int, slope: Floats) -> float:
     """Return the fitted plane at the basis's point, and add its derivatives to `slope`."""
     n = y.size
-    inverse = _inverse_design(basis, loads, rank)
-    moments, at_point, errors = np.empty(rank), np.zeros(rank), np.empty(n)
+    inverse = np.empty((rank, rank))
     for row in range(rank):
-        moments[row] = _dot(loads[row], y)
+        for k in range(rank):
+            inverse[row, k] = _dot(loads[row], basis[k])
+    invert(inverse, rank)
+    moments, at_point, errors = np.empty(rank), np.empty(rank), np.empty(n)
+    for row in range(rank):
+        moments[row], at_point[row] = _dot(loads[row], y), 0.0
         for k in range(rank):
             at_point[row] += basis[k, n] * inverse[k, row]
     if slope.size:

@@ -14,6 +14,7 @@ from stateprice.likelihoods.graded import local_linear
 from stateprice.likelihoods.lanes import WIDTH
 from stateprice.likelihoods.nearby import empty_patch, local_constant
 from stateprice.likelihoods.pair_sums import BATCH, divide_sums, pair_sums
+from stateprice.likelihoods.planes import local_planes
 from stateprice.likelihoods.polynomial import polynomial_loo, polynomial_predict
 from stateprice.likelihoods.threads import run_parts
 from stateprice.likelihoods.tiles import SKIPPED_SHARE, Layout, Tiles, aligned, tile
@@ -26,6 +27,8 @@ EXTREME = 1e100
 # A row shares its weights with its neighbours if it keeps this many times the mean observation weight.
 # Less would widen every row's reach; more would send many rows to the slower pass for isolated ones.
 _ENOUGH = 1 / 8
+# A plane looks this much farther than a mean, since distant rows have leverage.
+_LEVERAGE_REACH = 12.0
 # A part covers at least this many pairs, or waking a thread for it would not pay ...
 _PAIRS_IN_PART = 1_000_000
 # ... and each part of the pass over pairs needs sums of its own.
@@ -41,9 +44,9 @@ def loo_pass(layout: Layout, bandwidth: Floats, with_jacobian: bool) -> Fit:
     d, n = layout.x.shape
     if bandwidth.size != d:
         raise ValueError("`bandwidth` must have one entry for each regressor.")
-    fitted, jacobian = np.empty(n), np.zeros((n, d))
     if not bandwidth.min() > 0:
         return np.full(n, np.nan), np.full((n, d), np.nan)
+    fitted, jacobian = np.empty(n), np.zeros((n, d))
     held, slopes = _held_in_range(bandwidth, layout.spans), d * with_jacobian
     if layout.degree == 0:
         _constant_loo(tile(layout, held), slopes, fitted, jacobian)
@@ -61,10 +64,7 @@ def fit_at(layout: Layout, bandwidth: Floats, points: Floats) -> Floats:
     held, no_group = _held_in_range(bandwidth, layout.spans), np.full(len(points), -1)
     if layout.degree == 0:
         tiles = tile(layout, held)
-        with np.errstate(over="ignore"):
-            # Infinite coordinates would make a distance NaN instead of infinite.
-            scaled = np.clip(points * tiles.units, -1e200, 1e200)
-        return _constant(tiles, scaled.T, no_group, 0)[0]
+        return _constant(tiles, _scaled(points, tiles), no_group, 0)[0]
     if len(layout.x) > 1:
         return _linear(layout, held, points, no_group, 0)[0]
     rows = (values[layout.orders[0]] for values in (layout.x[0], layout.y, layout.weights))
@@ -73,6 +73,12 @@ def fit_at(layout: Layout, bandwidth: Floats, points: Floats) -> Floats:
 
 def _held_in_range(bandwidth: Floats, spans: Floats) -> Floats:
     return np.minimum(np.maximum(bandwidth, spans / EXTREME), spans * EXTREME)
+
+
+def _scaled(points: Floats, tiles: Tiles) -> Floats:
+    """Points ``(m, d)`` as the tiles' kernels take them. Infinite ones would make distances NaN."""
+    with np.errstate(over="ignore"):
+        return np.clip(points * tiles.units, -1e200, 1e200).T.copy()
 
 
 def _part_count(pairs: int) -> int:
@@ -118,6 +124,7 @@ def _relative_reach(tiles: Tiles) -> float:
 
 
 def _constant(tiles: Tiles, points: Floats, left_out: Floats | Ints, slopes: int) -> Fit:
+    """Fits of degree 0 at `points` ``(d, m)``, in the tiles' units."""
     m, reach = left_out.size, _relative_reach(tiles)
     fitted, jacobian = np.empty(m), np.empty((m, slopes))
 
@@ -130,14 +137,20 @@ def _constant(tiles: Tiles, points: Floats, left_out: Floats | Ints, slopes: int
 
 
 def _linear(layout: Layout, bandwidth: Floats, points: Floats, left_out: Ints, slopes: int) -> Fit:
-    m = left_out.size
+    """Fits of degree 1 from the nearby tiles where those suffice, and from all rows elsewhere."""
+    m, tiles = left_out.size, tile(layout, bandwidth)
+    reach, spans = _relative_reach(tiles) + _LEVERAGE_REACH, layout.spans * tiles.units
     fitted, jacobian = np.empty(m), np.empty((m, slopes))
 
     def fit(part: slice) -> None:
-        values, slope = local_linear(
-            *layout[:4], points[part].copy(), left_out[part], bandwidth, layout.spans, slopes > 0
-        )
-        fitted[part], jacobian[part] = values, slope[:, :slopes]
+        at, groups, patch = _scaled(points[part], tiles), left_out[part].astype(float), empty_patch(tiles)
+        centred = aligned(spans.size + 1, *patch.values.shape)
+        local_planes(tiles, at, groups, reach, patch, fitted[part], jacobian[part], spans, centred)
+        rest = part.start + np.flatnonzero(np.isnan(fitted[part]))
+        if rest.size:
+            options = bandwidth, layout.spans, slopes > 0
+            fitted[rest], slope = local_linear(*layout[:4], points[rest].copy(), left_out[rest], *options)
+            jacobian[rest] = slope[:, :slopes]
 
-    _share_points(fit, m, 20 * m * layout.y.size)
+    _share_points(fit, m, 4 * m * layout.y.size)
     return fitted, jacobian

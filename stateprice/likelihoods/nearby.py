@@ -107,6 +107,16 @@ def weigh(tiles: Tiles, points: Floats, i: int, group: float, patch: Patch, coun
         store(values, (t, 0), half_to_the(load(values, (t, 0)) - nearest) * load(tiles.weights, starts[t]))
 
 
+@inner
+def slope(tiles: Tiles, points: Floats, i: int, k: int, patch: Patch, count: int) -> float:
+    """The patch's values, which must sum to zero, times the derivatives of ``ln kernel`` in ``ln h[k]``."""
+    x, gap, sums = tiles.x, patch.gaps[k], spread(0.0)
+    for t in range(count):
+        apart = load(x, (k, patch.starts[t])) - points[k, i]
+        sums = sums + load(patch.values, (t, 0)) * ((apart - gap) * (apart + gap))
+    return LN_4 * tiles.rates[k] * total(sums)
+
+
 @entry
 def local_constant(
     tiles: Tiles,
@@ -121,8 +131,7 @@ def local_constant(
 
     A point whose distances overflow gets NaN. `jacobian` is ``(m, d)``, or ``(m, 0)`` if not wanted.
     """
-    x, y = tiles.x, tiles.y
-    starts, values, _, gaps = patch
+    y, starts, values = tiles.y, patch.starts, patch.values
     for i in range(left_out.size):
         count = find_tiles(tiles, points, i, left_out[i], reach, patch)
         weigh(tiles, points, i, left_out[i], patch, count)
@@ -132,10 +141,8 @@ def local_constant(
             masses, moments = masses + weights, moments + weights * load(y, starts[t])
         mass = total(masses)
         mean = fitted[i] = total(moments) / mass
-        for k in range(jacobian.shape[1]):
-            moments = spread(0.0)
+        if jacobian.shape[1]:
             for t in range(count):
-                apart = load(x, (k, starts[t])) - points[k, i]
-                errors = load(values, (t, 0)) * (load(y, starts[t]) - mean)
-                moments = moments + errors * ((apart - gaps[k]) * (apart + gaps[k]))
-            jacobian[i, k] = LN_4 * tiles.rates[k] * total(moments) / mass
+                store(values, (t, 0), load(values, (t, 0)) * (load(y, starts[t]) - mean))
+        for k in range(jacobian.shape[1]):
+            jacobian[i, k] = slope(tiles, points, i, k, patch, count) / mass

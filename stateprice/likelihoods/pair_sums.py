@@ -105,7 +105,7 @@ def pair_sums(
 def divide_sums(
     tiles: Tiles, sums: Floats, enough: float, fitted: Floats, jacobian: Floats, rest: Ints
 ) -> int:
-    """Fit the rows that kept `enough` weight, in the user's order. List the others in `rest` and count them."""
+    """Fit the rows that kept `enough` weight, in the user's order. Count and list the `rest`."""
     count = 0
     for i in range(tiles.order.size):
         mass, row = sums[0, i, 0], tiles.order[i]

@@ -68,7 +68,7 @@ def tile(layout: Layout, bandwidth: Floats) -> Tiles:
 
 @entry
 def _split(x: Floats, bandwidth: Floats, orders: Ints, spare: Ints, is_left: Any, stack: Ints) -> None:
-    """Put `orders` in the order of a k-d tree's leaves. Each stays sorted within a node, so none is sorted anew."""
+    """Put `orders` in the order of a k-d tree's leaves. Each stays sorted within every node."""
     d, n = x.shape
     stack[0], stack[1], top = 0, n, 2
     while top:

@@ -46,12 +46,18 @@ def compiled(request):
     return problems, pytensor.function([h], outputs, mode=request.param)
 
 
-@pytest.mark.parametrize(
-    ("d", "degree", "mode"), [*((*kernel, PYTHON) for kernel in KERNELS), (2, 0, "NUMBA")], ids=str
-)
-def test_verify_grad(d, degree, mode):
+@pytest.mark.parametrize(("d", "degree"), KERNELS)
+def test_verify_grad(d, degree):
     problem, point = problem_for(d, degree), np.array([0.15, 0.3])[:d]
-    verify_grad(lambda h: loo_fitted(problem, h), [point], rng=np.random.default_rng(0), mode=mode)
+    verify_grad(lambda h: loo_fitted(problem, h), [point], rng=np.random.default_rng(0), mode=PYTHON)
+
+
+def test_each_back_end_has_the_gradient_of_its_own_value(compiled):
+    problems, function = compiled
+    h = np.array([0.15, 0.3])
+    for index, problem in enumerate(problems):
+        changes = [function(h + s)[2 * index] - function(h - s)[2 * index] for s in 1e-6 * np.eye(2)]
+        assert_allclose(function(h)[2 * index + 1], (changes @ problem.y / 2e-6)[: problem.d], rtol=1e-5)
 
 
 def test_each_back_end_gives_the_numpy_result_in_one_pass(compiled):
