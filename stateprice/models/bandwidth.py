@@ -80,8 +80,8 @@ def fit_bandwidth(
     df : float
         Their degrees of freedom.
     integrate_sigma : bool
-        Whether the PyMC model, and so NUTS, integrates σ² out or samples it. The posterior is the same.
-        With Student-t errors the model always samples it.
+        Whether NUTS and the result's ``model`` integrate σ² out or sample it; the posterior is the same.
+        False makes NUTS compile that model. With Student-t errors the model always samples σ.
     draws, tune, chains : int
         For each chain, `draws` are kept after `tune`. The defaults suit the sampler; "laplace" draws
         until R-hat and the effective sample size pass, and neither it nor quadrature uses `tune`.

@@ -13,7 +13,7 @@ from stateprice.models.posterior import BandwidthPosterior
 from stateprice.models.samplers.free import Free
 from stateprice.models.samplers.laplace import POOR, Outcome, sample_laplace
 from stateprice.models.samplers.metropolis import sample_metropolis
-from stateprice.models.samplers.modes import Mode, find_modes, masses
+from stateprice.models.samplers.modes import Mode, find_modes, parted
 from stateprice.models.samplers.nutpie import sample_nutpie
 from stateprice.models.samplers.quadrature import Quadrature
 from stateprice.models.samplers.target import Run, Samples
@@ -22,8 +22,8 @@ from stateprice.models.samplers.target import Run, Samples
 DEFAULTS = {
     "quadrature": (1000, 0),
     "laplace": (2500, 0),
-    "nuts": (500, 200),
-    "nutpie": (500, 200),
+    "nuts": (750, 200),
+    "nutpie": (750, 200),
     "metropolis": (2500, 500),
 }
 _ASKED = "It was asked for."
@@ -92,9 +92,10 @@ class _Search:
     def __init__(self, posterior: BandwidthPosterior, request: Request) -> None:
         self.posterior, self.request, self.free = posterior, request, Free(posterior)
         self.modes: list[Mode] = find_modes(self.free)
-        z, heights = np.array([mode.z for mode in self.modes]), np.array([mode.height for mode in self.modes])
+        mass = parted(self.free, self.modes)
+        z, heights = np.array([mode.z for mode in mass]), np.array([mode.height for mode in mass])
         heights -= self.free.box.log_jacobian(z).sum(axis=1)
-        self.table = _mode_table(posterior, self.free.box.log_h(z), heights, masses(self.modes))
+        self.table = _mode_table(posterior, self.free.box.log_h(z), heights, np.array([*mass.values()]))
 
     def auto(self) -> Drawn:
         drawn, outcome = self._laplace(give_up=True)
@@ -142,10 +143,12 @@ class _Search:
     def _nuts(self, run: Run) -> tuple[xr.Dataset, dict[str, np.ndarray]]:
         # Imported here so that the other samplers run without loading PyMC.
         from stateprice.models.graph import build_model
-        from stateprice.models.samplers.nuts import sample_nuts
+        from stateprice.models.samplers.nuts import sample_jointly, sample_nuts
 
-        model = build_model(self.posterior, self.request.integrate_sigma, self.modes[0])
-        trace, stats = sample_nuts(model, self.free, self.modes, run)
+        if self.request.integrate_sigma:
+            return _complete(self.posterior, sample_nuts(self.free, self.modes, run), run.rng)
+        model = build_model(self.posterior, False, self.modes[0])
+        trace, stats = sample_jointly(model, self.free, self.modes, run)
         return _label(self.posterior, trace["bandwidth"].to_numpy(), trace["sigma"].to_numpy()), stats
 
 

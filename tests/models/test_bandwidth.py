@@ -34,9 +34,10 @@ def test_the_recorded_seed_repeats_a_fit(curve):
     assert fit.summary().notna().all(axis=None)
 
 
-def test_quadrature_loads_neither_pymc_nor_arviz():
+def test_auto_loads_neither_pymc_nor_arviz():
     code = (
         "import sys, numpy as np, stateprice as sp; x = np.arange(30.0); sp.fit_bandwidth(np.sin(x / 3), x); "
+        "sp.fit_bandwidth(np.sin(x / 3) + x % 4, np.c_[x, x % 4], draws=50); "
         "sys.exit(bool({'pymc', 'pytensor', 'arviz'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-W", "ignore", "-c", code], check=False).returncode == 0
@@ -119,6 +120,9 @@ def test_bad_chains_fail_their_checks(curve):
         ({"p": -1}, "`p`"),
         ({"nu": np.inf}, "`nu`"),
         ({"draws": 10.5}, "`draws`"),
+        ({"errors": "cauchy"}, "`errors`"),
+        ({"errors": "student", "df": 0.5}, "at least 1"),
+        ({"df": 3}, "`df` belongs"),
         ({"chains": 0}, "`chains`"),
         ({"y": np.ones(80)}, "`y` is constant"),
     ],

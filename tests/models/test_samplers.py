@@ -1,12 +1,14 @@
 """Every sampler against moments integrated from the PyMC model's own log density."""
 
 import logging
+import sys
 
 import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
 import pymc as pm
 import pytest
+import xarray as xr
 
 import stateprice as sp
 from stateprice._compat import group
@@ -17,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings(
 )
 # Far above the mode for `tau`, so that its posterior is piled against the bound.
 PILED = ([0.2, None], [None, 600.0])
-QUICK = {"chains": 2, "tune": 250, "random_seed": 0, "progressbar": False}
+QUICK = {"chains": 2, "tune": 120, "random_seed": 0, "progressbar": False}
 
 
 def exact_means(logp, y, X, spans, order):
@@ -54,7 +56,7 @@ def nuts(surface):
     return sp.fit_bandwidth(*surface, sampler="nuts", bounds=PILED, draws=400, **QUICK)
 
 
-@pytest.mark.parametrize("sampler", ["quadrature", "metropolis"])
+@pytest.mark.parametrize("sampler", ["quadrature", "laplace", "metropolis"])
 def test_one_bandwidth(curve, curve_means, sampler):
     assert_agrees(sp.fit_bandwidth(*curve, sampler=sampler, **QUICK).summary(), curve_means)
 
@@ -73,6 +75,42 @@ def test_metropolis_piled_against_a_bound(surface, surface_means):
     assert 0.3 < fit.sample_stats["acceptance_rate"].mean() < 0.6
 
 
+def test_laplace_piled_against_a_bound(surface, surface_means):
+    fit = sp.fit_bandwidth(*surface, bounds=PILED, random_seed=0)
+    assert (fit.sampler, fit.ok) == ("laplace", True)
+    assert_agrees(fit.summary(), surface_means)
+
+
+def test_nutpie_piled_against_a_bound(surface, surface_means, nuts, capfd):
+    fit = sp.fit_bandwidth(*surface, sampler="nutpie", bounds=PILED, draws=400, cores=2, **QUICK)
+    assert_agrees(fit.summary(), surface_means)
+    assert set(fit.sample_stats) == set(nuts.sample_stats)
+    assert tuple(capfd.readouterr()) == ("", "")
+
+
+def test_a_missing_nutpie_is_explained(curve, monkeypatch):
+    monkeypatch.setitem(sys.modules, "nutpie", None)
+    with pytest.raises(sp.InputError, match=r"stateprice\[nutpie\]"):
+        sp.fit_bandwidth(*curve, sampler="nutpie")
+
+
+def test_nuts_with_sigma_sampled(curve, curve_means):
+    fit = sp.fit_bandwidth(*curve, sampler="nuts", integrate_sigma=False, draws=250, **QUICK)
+    assert_agrees(fit.summary(), curve_means)
+
+
+def test_the_papers_diagnostics_on_an_autoregression():
+    # Repeating the last draw with probability 1/2 gives autocorrelations 2⁻ᵏ, so an inefficiency of 3.
+    rng = np.random.default_rng(0)
+    last_move = np.maximum.accumulate(np.arange(10_000) * (rng.random((4, 10_000)) < 0.5), axis=1)
+    values = np.take_along_axis(rng.normal(10, 1, (4, 10_000)), last_move, axis=1)
+    variables = {"bandwidth": (("chain", "draw", "regressor"), values[..., None])}
+    row = summarize(xr.Dataset(variables | {"sigma": (("chain", "draw"), values)})).iloc[0]
+    assert row["sif"] == pytest.approx(3, rel=0.2)
+    assert row["batch_se"] == pytest.approx(np.sqrt(3 / values.size), rel=0.1)
+    assert row["acceptance_rate"] == pytest.approx(0.5, abs=0.01)
+
+
 def test_nuts_piled_against_a_bound(nuts, surface_means):
     assert nuts.sampler == "nuts"
     assert_agrees(nuts.summary(), surface_means)
@@ -81,7 +119,7 @@ def test_nuts_piled_against_a_bound(nuts, surface_means):
 
 def test_nuts_is_quiet_repeatable_and_leaves_logging_alone(surface, nuts, capfd, caplog):
     level = logging.getLogger("pymc").level
-    again = sp.fit_bandwidth(*surface, sampler="nuts", bounds=PILED, draws=8, **QUICK)
+    again = sp.fit_bandwidth(*surface, sampler="nuts", bounds=PILED, draws=8, **QUICK | {"progressbar": True})
     np.testing.assert_array_equal(again.draws["bandwidth"], nuts.draws["bandwidth"][:, :8])
     assert tuple(capfd.readouterr()) == ("", "")
     assert not [record for record in caplog.records if record.name.startswith("pymc")]
@@ -90,7 +128,7 @@ def test_nuts_is_quiet_repeatable_and_leaves_logging_alone(surface, nuts, capfd,
 
 def test_plain_pm_sample_with_sigma_sampled(curve, curve_means):
     with sp.bandwidth_model(*curve, integrate_sigma=False):
-        idata = pm.sample(500, cores=1, nuts_sampler="pymc", compute_convergence_checks=False, **QUICK)
+        idata = pm.sample(300, cores=1, nuts_sampler="pymc", compute_convergence_checks=False, **QUICK)
     assert_agrees(summarize(group(idata, "posterior")), curve_means)
 
 

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from stateprice._types import Floats
+from stateprice._types import Bools, Floats
 from stateprice.models.samplers.free import Free
+from stateprice.models.samplers.target import VALLEY
 
 # Multiples of the reference bandwidth, in logs, from 1/55 to 20.
 _SHIFTS = np.arange(-4.0, 3.5, 1.0)
@@ -70,6 +71,21 @@ def find_modes(free: Free) -> list[Mode]:
     return modes
 
 
+def parted(free: Free, modes: list[Mode]) -> dict[Mode, float]:
+    """The modes to report, with their masses: a peak that no valley parts from a larger one joins it."""
+
+    def joined(one: Mode, other: Mode) -> bool:
+        floor = min(one.height, other.height) - VALLEY
+        line = (one.z + share * (other.z - one.z) for share in (0.5, 0.3, 0.7, 0.15, 0.85))
+        return all(free.log_density(z) > floor for z in line)
+
+    kept: dict[Mode, float] = {}
+    for mode, mass in zip(modes, masses(modes), strict=True):
+        home = next((larger for larger in kept if joined(larger, mode)), mode)
+        kept[home] = kept.get(home, 0.0) + mass
+    return kept
+
+
 def scatter(modes: list[Mode], count: int, rng: np.random.Generator) -> list[tuple[Floats, Mode]]:
     """Starts for chains, spread over the modes that matter, so that R-hat notices if they never meet."""
     chosen = [mode for mode, mass in zip(modes, masses(modes), strict=True) if mass > 0.01]
@@ -82,7 +98,7 @@ def _near_box(free: Free, z: Floats) -> Floats:
     return np.clip(z, free.box.lower - 2, free.box.upper + 2)
 
 
-def _peaks(heights: Floats) -> Floats:
+def _peaks(heights: Floats) -> Bools:
     padded = np.concatenate([[-np.inf], heights, [-np.inf]])
     return (heights > padded[:-2]) & (heights >= padded[2:])
 

@@ -12,6 +12,7 @@ from stateprice._progress import progress
 from stateprice._types import Floats
 from stateprice.models.samplers.free import Free
 from stateprice.models.samplers.modes import Mode, scatter
+from stateprice.models.samplers.standardised import Standardised
 from stateprice.models.samplers.target import NUTS_ACCEPTANCE, Run, Samples
 
 # nutpie's names for the statistics, and PyMC's.
@@ -45,22 +46,15 @@ def _chain(free: Free, start: Floats, mode: Mode, run: Run, seed: int) -> dict[s
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    root = np.linalg.cholesky(mode.covariance)
-
-    def log_density(u: Floats) -> tuple[float, Floats]:
-        # A diverging trajectory overflows on its way out; nutpie counts it.
-        with np.errstate(all="ignore"):
-            value, gradient = free.log_density_and_gradient(start + root @ u)
-            return value, gradient @ root
-
+    density = Standardised(free, mode)
     model = from_pyfunc(
         start.size,
-        lambda: log_density,
-        lambda *_: lambda u: {"z": start + root @ u},
+        lambda: density,
+        lambda *_: lambda u: {"z": density.z(u)},
         [np.dtype(float)],
         [start.shape],
         ["z"],
-        make_initial_point_fn=lambda _: np.zeros(start.size),
+        make_initial_point_fn=lambda _: density.u(start),
     )
     options = {"draws": run.draws, "tune": run.tune, "seed": seed}
     trace = nutpie.sample(

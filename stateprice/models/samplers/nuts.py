@@ -1,26 +1,75 @@
-"""PyMC's No-U-Turn sampler, on the PyMC model itself, started and scaled from the modes."""
+"""PyMC's No-U-Turn sampler, started and scaled from the modes.
+
+Compiling the full PyMC model takes longer than sampling it. So unless σ is to be sampled too, PyMC gets
+a model of one node, which calls the NumPy density and needs no compiler.
+"""
 
 import warnings
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
+import pytensor.tensor as pt
 import xarray as xr
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
+from pytensor.graph import Apply, Op
 
 from stateprice._compat import group
 from stateprice._progress import progress
+from stateprice._types import Floats
 from stateprice.models.samplers.free import Free
 from stateprice.models.samplers.modes import Mode, scatter
-from stateprice.models.samplers.target import NUTS_ACCEPTANCE, Run
+from stateprice.models.samplers.standardised import Standardised
+from stateprice.models.samplers.target import NUTS_ACCEPTANCE, Run, Samples
 
 _STATISTICS = ("lp", "diverging", "energy", "acceptance_rate", "step_size", "tree_depth", "n_steps")
 # The Laplace variances count as this many draws when tuning refines them.
 _TRUST = 30
 
 
-def sample_nuts(model: pm.Model, free: Free, modes: list[Mode], run: Run) -> tuple[xr.Dataset, dict]:
-    """The draws of every variable in the model, and the sampler's statistics (chain, draw)."""
+class _Density(Op):
+    """A log density and, as a second output so that both come from one pass, its gradient."""
+
+    def __init__(self, density: Standardised) -> None:
+        self.density = density
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, inputs, [pt.dscalar(), inputs[0].type()])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Any) -> None:
+        value, output_storage[1][0] = self.density(inputs[0])
+        output_storage[0][0] = np.asarray(value)
+
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], output_grads: Sequence[Any]) -> list:
+        return [output_grads[0] * outputs[1]]
+
+    # PyTensor 2 knows the method by this name.
+    L_op = pullback
+
+
+def sample_nuts(free: Free, modes: list[Mode], run: Run) -> Samples:
+    """Draw the bandwidths with σ integrated out."""
+    density, d = Standardised(free, modes[0]), modes[0].z.size
+    starts = [{"u": density.u(z)} for z, _ in scatter(modes, run.chains, run.rng)]
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        with pm.Model() as model:
+            pm.Potential("density", _Density(density).make_node(pm.Flat("u", shape=d)).outputs[0])
+        draws, stats = _sample(model, np.ones(d), starts, run)
+    z = np.apply_along_axis(density.z, -1, draws["u"].to_numpy())
+    return Samples(free.box.log_h(z), stats.pop("lp") - free.log_prior(z), stats)
+
+
+def sample_jointly(model: pm.Model, free: Free, modes: list[Mode], run: Run) -> tuple[xr.Dataset, dict]:
+    """Draw "bandwidth" and "sigma" from the full model. Also gives the statistics (chain, draw)."""
     starts = [{"bandwidth": np.exp(free.box.log_h(z))} for z, _ in scatter(modes, run.chains, run.rng)]
+    # The variance of ln σ is 1/2n with normal errors, and about 1/n with Student-t ones.
+    variances = np.append(np.diag(modes[0].covariance), 0.7 / model.rvs_to_values[model["y"]].data.size)
+    return _sample(model, variances, starts, run)
+
+
+def _sample(model: pm.Model, variances: Floats, starts: list, run: Run) -> tuple[xr.Dataset, dict]:
     with (
         # A diverging trajectory overflows on its way out; it is counted, so NumPy need not report it too.
         np.errstate(all="ignore"),
@@ -29,12 +78,17 @@ def sample_nuts(model: pm.Model, free: Free, modes: list[Mode], run: Run) -> tup
     ):
         # PyTensor 2 says this of any pip installation, but the model has no matrix product.
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS", UserWarning)
+        point = model.initial_point()
+        centre = np.concatenate([np.ravel(point[variable.name]) for variable in model.value_vars])
+        potential = QuadPotentialDiagAdapt(centre.size, centre, variances, _TRUST)
         idata = pm.sample(
             run.draws,
             tune=run.tune,
             chains=run.chains,
             cores=run.cores,
-            step=_step(model, modes[0]),
+            step=pm.NUTS(
+                potential=potential, target_accept=NUTS_ACCEPTANCE, initial_point=point, model=model
+            ),
             initvals=starts,
             random_seed=run.rng,
             # PyMC's own bar writes to standard output, terminal or not.
@@ -48,12 +102,3 @@ def sample_nuts(model: pm.Model, free: Free, modes: list[Mode], run: Run) -> tup
         )
     stats = group(idata, "sample_stats")
     return group(idata, "posterior"), {name: stats[name].to_numpy() for name in _STATISTICS}
-
-
-def _step(model: pm.Model, mode: Mode) -> pm.NUTS:
-    """NUTS with the Laplace variances as its mass matrix. The last variable is ln σ or a log precision."""
-    point, n = model.initial_point(), len(model.coords["observation"])
-    centre = np.concatenate([np.ravel(point[variable.name]) for variable in model.value_vars])
-    variances = np.append(np.diag(mode.covariance), 2 / n if "precision_ratio" in model else 1 / n)
-    potential = QuadPotentialDiagAdapt(centre.size, centre, variances, _TRUST)
-    return pm.NUTS(potential=potential, target_accept=NUTS_ACCEPTANCE, initial_point=point, model=model)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import exprel
 
 from stateprice._types import Floats, Ints
-from stateprice.models.samplers.target import Run, Samples, Target
+from stateprice.models.samplers.target import VALLEY, Run, Samples, Target
 
 # In ln h. A Gaussian weight takes about two units to go from nothing to nearly one.
 _STEP = 0.5
@@ -56,14 +56,14 @@ class Grid:
         return np.exp(np.interp(log_h, self.log_h, self.log_density, left=-np.inf, right=-np.inf))
 
     def modes(self) -> tuple[Floats, Floats]:
-        """ln h at each peak that stands a factor e over the valley to a higher one, and its basin's mass."""
+        """ln h at each peak that a valley parts from the higher ones, and its basin's mass."""
         f = self.log_density
         inner = np.diff(f)
         peaks = list(np.flatnonzero(np.append(True, inner > 0) & np.append(inner <= 0, True)))
         while True:
             valleys = [a + int(f[a:b].argmin()) for a, b in pairwise(peaks)]
             depths = np.minimum(f[peaks[:-1]], f[peaks[1:]]) - f[valleys]
-            if not np.any(depths < 1):
+            if not np.any(depths < VALLEY):
                 break
             i = int(depths.argmin())
             del peaks[i + int(f[peaks[i + 1]] < f[peaks[i]])]

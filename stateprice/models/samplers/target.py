@@ -9,6 +9,8 @@ from stateprice._types import Floats
 
 # Above the usual 0.8: the likelihood is often much steeper on one side of its mode.
 NUTS_ACCEPTANCE = 0.9
+# Two peaks are reported as two modes if the log density dips this far under the lower one between them.
+VALLEY = 1.0
 
 
 class Target(Protocol):
