@@ -14,6 +14,7 @@ import pandas as pd
 
 from stateprice._errors import InputError
 from stateprice._result import Result
+from stateprice.models.sensitivity_result import Sensitivity
 from stateprice.reports.files import whole_files
 from stateprice.reports.output import curves, findings, report
 from stateprice.reports.storage import save
@@ -50,8 +51,8 @@ def notes(result: Result) -> list[str]:
 
 def write_summary(result: Result, path: Path) -> None:
     """Write the main figures and their provenance as strict JSON, where what is not finite is null."""
-    table = result.summary()
-    summary = {
+    table = (result.fit if isinstance(result, Sensitivity) else result).summary()
+    summary: dict[str, Any] = {
         "title": result._title(),
         "findings": findings(result),
         "figures": table["value"].to_dict() if list(table) == ["value"] else table.to_dict("index"),
@@ -61,6 +62,13 @@ def write_summary(result: Result, path: Path) -> None:
         "settings": result.settings,
         "versions": result.versions,
     }
+    if isinstance(result, Sensitivity):
+        summary["sensitivity"] = {
+            "robust": result.robust,
+            "verdict": result.verdict,
+            "variants": result.summary().to_dict("index"),
+            "power_scaling": result.power_scaling.to_dict("index"),
+        }
     path.write_text(json.dumps(strict_json(summary), indent=2, allow_nan=False) + "\n", encoding="utf-8")
 
 

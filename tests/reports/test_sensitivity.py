@@ -22,6 +22,8 @@ def test_the_flag_adds_the_study_to_every_file_and_the_report_is_redrawn(tmp_pat
     np.testing.assert_allclose(pd.read_csv(tmp_path / "sensitivity.csv")["shift"], study.effects["shift"])
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert study.verdict in summary["findings"]
+    assert summary["sensitivity"]["robust"] == study.robust
+    assert summary["figures"]["forward"] == study.fit.forward
 
     (tmp_path / "report.html").unlink()
     monkeypatch.setattr("stateprice.models.sensitivity_bandwidth.sample_posterior", None)
