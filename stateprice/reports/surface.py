@@ -154,7 +154,7 @@ def _arbitrage(fit: SurfaceFit) -> list[Block]:
     ]
     return [
         Table("Mass of the density", pd.DataFrame(rows, columns=columns), prose=["Bandwidths"]),
-        f"At fixed forward moneyness, total variance falls with maturity at {listed(counts or ['no point'])}.",
+        f"At fixed ln(K/F), total variance falls with maturity at {listed(counts or ['no point'])}.",
     ]
 
 

@@ -74,6 +74,7 @@ def fit_surface(
     progressbar : bool
     **posterior
         Passed to `fit_bandwidth`: ``prior``, ``sampler``, ``errors``, ``bounds``, ``draws`` and so on.
+        By default each bandwidth is bounded by its regressor's range.
 
     Returns
     -------
@@ -104,6 +105,8 @@ def fit_surface(
     )
     options["groups"] = _auto_groups(slices) if groups == "auto" else groups
     rows = _even_rows(regression.y.size, max_rows)
+    # A kernel wider than its regressor's range is all but flat, and that plateau would only slow the sampler.
+    posterior.setdefault("bounds", (None, np.ptp(regression.X, axis=0)))
     bandwidth_fit = fit_bandwidth(
         regression.y[rows],
         pd.DataFrame(regression.X[rows], columns=list(regression.names)),
