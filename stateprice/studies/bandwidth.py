@@ -18,7 +18,8 @@ from stateprice.studies.runs import Plan, completed_check, repeat
 from stateprice.studies.study import Comparison, Study
 
 _ROWS, _VARIANCE = 1000, 0.5
-_NODES = 7
+# With fewer, a skewed posterior puts the mean out by more than 0.1%.
+_NODES = 9
 # What "near the paper" means: a fifth of the gain that it reports, beyond the simulation's own noise.
 _ALLOWANCE = 0.005
 _FIGURES = {
@@ -84,7 +85,7 @@ def simulate(rng: np.random.Generator) -> tuple[BandwidthPosterior, Floats]:
 def posterior_mean(posterior: BandwidthPosterior) -> Floats:
     """E(h | y) by Gauss-Hermite quadrature about the mode, which suits one smooth peak.
 
-    It takes 49 evaluations after the search, where draws would take thousands for the same accuracy.
+    It takes 81 evaluations after the search, where draws would take thousands for the same accuracy.
     """
     free = Free(posterior)
     mode = find_modes(free)[0]
@@ -132,6 +133,8 @@ def _findings(runs: pd.DataFrame) -> tuple[str, ...]:
         f"Over {runs['gain'].count():,} simulated samples, R² averages {mean['r2_bayesian']:.4f} at the "
         f"posterior mean and {mean['r2_reference']:.4f} at the reference rule; the paper has {bayesian} and "
         f"{reference}.",
+        f"The gain is {mean['gain']:.4f}, with a standard error of {runs['gain'].sem():.4f}; the paper's is "
+        f"{_FIGURES['gain'][1]}.",
         f"The posterior mean has the higher R² in {mean['better']:.1%} of the runs. It averages "
         f"{mean['h1_bayesian']:.3f} for x1 and {mean['h2_bayesian']:.3f} for x2, where the rule gives "
         f"{mean['h1_reference']:.3f} and {mean['h2_reference']:.3f}.",

@@ -85,7 +85,8 @@ def test_every_spelling_reaches_the_second_regressor(table, words):
 
 def test_student_errors_and_sensitivity(table, tmp_path):
     flags = ["--errors", "student", "--df", 6, "--sensitivity", "--draws", 100, "--seed", 0]
-    assert run("bandwidth", table, "--y", "z", "--x", "a", *flags, "-o", tmp_path).exit_code == 0
+    done = run("bandwidth", table, "--y", "z", "--x", "a", *flags, "-o", tmp_path)
+    assert done.exit_code == 0, done.output
     study = sp.load(tmp_path / "result.nc")
     assert (study.fit.settings["df"], study.fit.response) == (6, "z")
 
