@@ -98,7 +98,7 @@ def test_column_names_stay_text_inside_figures(tmp_path):
     page = written(result, tmp_path)
     assert "<script" not in page
     assert "<script>$\\frac{$" in "".join(figures_of(page)[0].itertext())
-    assert output.curves(result)["fitted"].columns.tolist() == [ODD_NAME, "y", "fitted"]
+    assert output.curves(result)["fitted"].columns.tolist() == [ODD_NAME, "y", "fitted", "left_out"]
 
 
 def test_plot_draws_the_density_and_leaves_matplotlib_alone(density):
