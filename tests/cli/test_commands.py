@@ -9,7 +9,8 @@ import typer
 from typer.testing import CliRunner
 
 import stateprice as sp
-from stateprice.cli import app, folder
+from stateprice.cli import app
+from stateprice.reports import folder
 
 
 def run(*arguments):
