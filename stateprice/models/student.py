@@ -15,7 +15,7 @@ from stateprice.models.samplers.quadrature import Grid
 
 # In standard deviations. The rule's error on a normal density is exp(−2π²/0.8²), under 1e-13.
 _SPACING = 0.8
-_NODES = _SPACING * np.arange(-12, 13)
+_NODES: Floats = _SPACING * np.arange(-12.0, 13.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class StudentErrors:
     def scale(self, residuals: Floats) -> Scale:
         squares = self.weights * residuals**2 / self.df
         centre, curvature = self._mode(squares)
-        s = centre + _NODES / math.sqrt(curvature)
+        s: Floats = centre + _NODES / math.sqrt(curvature)
         precision = np.exp(-2 * s)
         data = (self.df + 1) / 2 * np.log1p(np.outer(precision, squares)).sum(axis=1)
         return Scale(s, self._constant - (squares.size + self.p) * s - self.nu / 2 * precision - data)
@@ -82,4 +82,4 @@ class StudentErrors:
             low, high = (s, high) if slope > 0 else (low, s)
             newton = s + np.clip(slope / curvature, -2, 2)
             s = newton if low < newton < high else (low + high) / 2
-        return s, curvature
+        return s, float(curvature)

@@ -10,6 +10,7 @@ def covered(table, values):
     return np.mean((table["lower"] <= values) & (values <= table["upper"]))
 
 
+@pytest.mark.filterwarnings("ignore::stateprice.BandwidthWarning")
 def test_coverage_with_unequal_variances():
     rng = np.random.default_rng(0)
     curve, new = [], []

@@ -35,7 +35,7 @@ class Mode:
 
     @property
     def covariance(self) -> Floats:
-        return np.linalg.inv(self.precision)
+        return np.asarray(np.linalg.inv(self.precision), dtype=float)
 
     def holds(self, z: Floats, height: float) -> bool:
         """Whether a point is no higher than this mode and within a standard deviation of it."""

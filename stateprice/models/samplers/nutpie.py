@@ -34,7 +34,7 @@ def sample_nutpie(free: Free, modes: list[Mode], run: Run) -> Samples:
     starts, seeds = scatter(modes, run.chains, run.rng), run.rng.integers(2**31, size=run.chains)
     chains = []
     with progress("nutpie", run.chains, run.progressbar) as advance, ThreadPoolExecutor(run.cores) as pool:
-        for chain in pool.map(lambda start, seed: _chain(free, *start, run, int(seed)), starts, seeds):
+        for chain in pool.map(lambda s, seed: _chain(free, s[0], s[1], run, int(seed)), starts, seeds):
             chains.append(chain)
             advance()
     stats = {name: np.array([chain[name] for chain in chains]) for name in chains[0]}

@@ -67,7 +67,7 @@ class Grid:
                 break
             i = int(depths.argmin())
             del peaks[i + int(f[peaks[i + 1]] < f[peaks[i]])]
-        return self.log_h[peaks], np.add.reduceat(_masses(self.log_h, f), [0, *valleys])
+        return self.log_h[peaks], np.add.reduceat(_masses(self.log_h, f), np.array([0, *valleys]))
 
     def ppf(self, probability: Floats) -> Floats:
         """Quantiles of ln h."""
