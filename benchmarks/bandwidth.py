@@ -1,0 +1,214 @@
+"""The leave-one-out pass and the bandwidth posterior, beside statsmodels, on simulated data.
+
+Usage: python benchmarks/bandwidth.py [--full] [--posterior] [--large]
+"""
+
+import argparse
+import inspect
+import resource
+import sys
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+import pandas as pd
+from numba import njit
+from statsmodels.nonparametric.kernel_regression import KernelReg
+
+import stateprice as sp
+from stateprice.likelihoods.lanes import WIDTH, half_to_the, load, store
+from stateprice.likelihoods.loo import LeaveOneOut
+from stateprice.likelihoods.threads import limit_threads, thread_count
+from stateprice.likelihoods.tiles import aligned
+from stateprice.studies.panels import simulate_panel, true_volatility
+
+SIZES = (2_972, 14_431)
+BANDWIDTH = np.array([0.035, 0.07, 0.12])
+SUBSET = 1_000  # rows of statsmodels' loop that are timed at the larger size, unless --full
+PATIENCE = 12  # statsmodels' search is stopped at this multiple of our time, unless --full
+# Releases of statsmodels that take a generator warn without one.
+SEEDED = {"rng": 0} if "rng" in inspect.signature(KernelReg).parameters else {}
+
+
+class Enough(Exception):
+    """Stops statsmodels once it has been timed for long enough."""
+
+
+def uniform(n: int, d: int = 3):
+    """Simulation 2.4 of Zhang, Brooks and King, with one more term if there is a third regressor."""
+    rng = np.random.default_rng(0)
+    X = rng.uniform(size=(n, d))
+    mean = np.sin(2 * np.pi * X[:, 0]) + 4 * (X[:, 1] - 0.5) ** 2 + np.cos(np.pi * X[:, 2:]).sum(axis=1)
+    return mean + rng.normal(0, np.sqrt(0.5), n), X, BANDWIDTH[:d]
+
+
+def panel(n: int):
+    """An option panel with 60 quotes a day, at bandwidths typical of an index's surface."""
+    quotes = simulate_panel(-(-n // 60), 4, 15, random_seed=0).iloc[:n]
+    forward = quotes["spot"] * np.exp(quotes["rate"] * quotes["tau"])
+    X = np.column_stack([forward, quotes["strike"], quotes["tau"]])
+    y = true_volatility(*X.T) + np.random.default_rng(0).normal(0, 0.002, n)
+    return y, X, X.std(axis=0) * [0.67, 0.091, 0.0078]
+
+
+def seconds(function, repeats: int = 1) -> float:
+    """The shortest of several runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+@njit(error_model="numpy")
+def plain_loop(y, X, h):
+    fitted, u = np.empty(len(y)), X / h
+    for i in range(len(y)):
+        mass = moment = 0.0
+        for j in range(len(y)):
+            if j != i:
+                distance = 0.0
+                for k in range(len(h)):
+                    distance += (u[i, k] - u[j, k]) ** 2
+                weight = np.exp(-distance / 2)
+                mass, moment = mass + weight, moment + weight * y[j]
+        fitted[i] = moment / mass
+    return fitted
+
+
+@njit
+def bare_exponentials(values, results, count):
+    """`count` of the pass's own exponentials, in the first-level cache, and nothing else."""
+    for _ in range(count // values.size):
+        for row in range(len(values)):
+            store(results, (row, 0), half_to_the(load(values, (row, 0))))
+
+
+def cv_loo_seconds(y, X, h, rows: int) -> float:
+    """The time of `cv_loo`, scaled up from its first `rows` rows, each of which costs the same."""
+    model, done = KernelReg(y, X, "c" * len(h), reg_type="lc", bw=h, **SEEDED), iter(range(rows - 1))
+
+    def estimate(*arguments, **options):
+        result = model.est["lc"](*arguments, **options)
+        if rows < len(y) and next(done, None) is None:
+            raise Enough
+        return result
+
+    return until_enough(lambda: model.cv_loo(h, estimate))[0] * len(y) / rows
+
+
+def until_enough(function) -> tuple[float, bool]:
+    """The seconds that statsmodels ran, and whether it finished."""
+    start, finished = time.perf_counter(), True
+    try:
+        # Its search tries bandwidths at which it divides zero by zero.
+        with warnings.catch_warnings(action="ignore"):
+            function()
+    except Enough:
+        finished = False
+    return time.perf_counter() - start, finished
+
+
+def evaluation(y, X, h, full: bool) -> dict[str, float]:
+    n, problem, values = len(y), LeaveOneOut(y, X), aligned(2, 60, WIDTH)
+    values[:] = 1.3
+    # The plain loop divides zero by zero for a row that is far from all others.
+    error = np.nanmax(np.abs(problem.fitted(h) - plain_loop(y, X, h))) / np.ptp(y)
+    with limit_threads(1):
+        alone = seconds(lambda: problem.fitted(h), 15)
+        gradient_alone = seconds(lambda: problem.fitted_and_jacobian(h), 15)
+    ours, gradient = (
+        seconds(lambda: problem.fitted(h), 15),
+        seconds(lambda: problem.fitted_and_jacobian(h), 15),
+    )
+    theirs = cv_loo_seconds(y, X, h, n if full or n == SIZES[0] else SUBSET)
+    plain = seconds(lambda: plain_loop(y, X, h), 2)
+    bare = seconds(lambda: bare_exponentials(*values, n * (n - 1) // 2), 4)
+    return {
+        "ms, all threads": 1e3 * ours,
+        "ms, one thread": 1e3 * alone,
+        "ms, statsmodels cv_loo": 1e3 * theirs,
+        "statsmodels / ours (target: 300 or more)": theirs / ours,
+        "statsmodels / ours on one thread": theirs / alone,
+        "plain numba loop / ours on one thread": plain / alone,
+        "one bare exponential a pair / ours on one thread": bare / alone,
+        "with gradient / value (target: 2.5 or less)": gradient / ours,
+        "with gradient / value on one thread": gradient_alone / alone,
+        "largest gap from the plain loop / range of y": error,
+    }
+
+
+def largest_evaluation() -> tuple[float, float]:
+    """Seconds and peak megabytes of a process that takes one value and gradient at n = 144,310."""
+    y, X, h = uniform(10 * SIZES[1])
+    problem = LeaveOneOut(y, X)
+    elapsed = seconds(lambda: problem.fitted_and_jacobian(h))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return elapsed, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+
+
+def posterior(y, X) -> tuple[float, str]:
+    start = time.perf_counter()
+    fit = sp.fit_bandwidth(y, X, random_seed=0, progressbar=False)
+    elapsed = time.perf_counter() - start
+    ess = fit.summary()["ess_bulk"].iloc[: X.shape[1]].min()
+    return elapsed, f"{elapsed:.2f} s by {fit.sampler}, {ess:.0f} effective draws (target: 400 or more)"
+
+
+def point_estimate(y, X, limit: float) -> tuple[float, bool]:
+    """statsmodels' search for bandwidths, stopped at the first evaluation after `limit` seconds."""
+    deadline = time.perf_counter() + limit
+
+    class Timed(KernelReg):
+        def cv_loo(self, *arguments):
+            if time.perf_counter() > deadline:
+                raise Enough
+            return super().cv_loo(*arguments)
+
+    return until_enough(lambda: Timed(y, X, "c" * X.shape[1], reg_type="lc", bw="cv_ls", **SEEDED))
+
+
+def compare_posteriors(full: bool) -> None:
+    for n, d in ((1_000, 2), (SIZES[0], 3)):
+        y, X, _ = uniform(n, d)
+        ours, words = posterior(y, X)
+        theirs, finished = point_estimate(y, X, np.inf if full or d == 2 else PATIENCE * ours)
+        bound = "" if finished else "more than "
+        print(f"Posterior, n = {n:,}, d = {d}: {words}")
+        print(
+            f"  statsmodels' point estimate: {bound}{theirs:.1f} s{'' if finished else ' (stopped)'},",
+            end=" ",
+        )
+        print(f"{bound}{theirs / ours:.1f} times as long (target: 10 or more)", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--full", action="store_true", help="let statsmodels finish everything it starts")
+    parser.add_argument("--posterior", action="store_true", help="posteriors at n = 1,000 and 2,972")
+    parser.add_argument("--large", action="store_true", help="the posterior at n = 14,431")
+    options = parser.parse_args()
+    cases = {f"{data.__name__} {n:,}": data(n) for data in (uniform, panel) for n in SIZES}
+    table = pd.DataFrame({name: evaluation(*case, options.full) for name, case in cases.items()})
+    print(f"One evaluation on simulated data, d = 3, {thread_count()} threads")
+    print(table.to_string(float_format=lambda value: f"{value:,.0f}" if value >= 100 else f"{value:.3g}"))
+    if not options.full:
+        print(f"statsmodels' time at n = {SIZES[1]:,} is scaled up from its first {SUBSET:,} rows.")
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        elapsed, peak = pool.submit(largest_evaluation).result()
+    print(
+        f"n = 144,310 with gradient, one thread: {elapsed:.1f} s, {peak:.0f} MB at peak (target: under 1,000)"
+    )
+    if options.posterior or options.large:
+        posterior(*uniform(500, 2)[:2])  # to warm up
+    if options.posterior:
+        compare_posteriors(options.full)
+    if options.large:
+        print(f"Posterior, n = 14,431, d = 3 (target: about 120 s): {posterior(*uniform(SIZES[1])[:2])[1]}")
+
+
+if __name__ == "__main__":
+    main()
