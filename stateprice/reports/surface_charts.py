@@ -56,7 +56,8 @@ def surface_table(fit: SurfaceFit) -> pd.DataFrame:
     """Implied volatility on a grid of maturity by moneyness, at each maturity's average forward."""
     forwards, strikes, taus = fit.regression.quoted
     tau = np.geomspace(taus.min(), taus.max(), 24)[:, None]
-    moneyness = np.linspace(*np.quantile(strikes / forwards, [0.02, 0.98]), 41)
+    low, high = np.quantile(strikes / forwards, [0.02, 0.98])
+    moneyness = np.linspace(low, high, 41)
     points = as_points(fit.forward(tau), fit.forward(tau) * moneyness, tau)
     return pd.DataFrame(dict(zip(("forward", "strike", "tau"), points, strict=True))).assign(
         implied_volatility=fit.regression.volatility(points, fit.bandwidth),

@@ -13,13 +13,13 @@ _REACH = (-10.0, 6.0)
 def maturities(regression: Regression) -> Floats:
     """Up to four, in whole days, spread in the log over the bulk of the slices."""
     tau = regression.slices.used["tau"]
-    days = DAYS_PER_YEAR * np.geomspace(*tau.quantile([0.08, 0.8]), 4)
+    days = DAYS_PER_YEAR * np.geomspace(tau.quantile(0.08), tau.quantile(0.8), 4)
     return np.unique(np.clip(np.round(days) / DAYS_PER_YEAR, tau.min(), tau.max()))
 
 
 def strike_grid(regression: Regression, forward: float, tau: float, size: int = 201) -> Points:
     """Strikes that span nearly all the probability and are densest at the money, whatever the bandwidth."""
-    steps = np.sinh(np.linspace(*np.arcsinh(_REACH), size))
+    steps = np.sinh(np.linspace(np.arcsinh(_REACH[0]), np.arcsinh(_REACH[1]), size))
     return as_points(forward, forward * np.exp(steps * rough_spread(regression, forward, tau)), tau)
 
 

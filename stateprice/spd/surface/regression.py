@@ -23,6 +23,8 @@ _MODEL_ERROR = 0.02
 _VOLATILITY_RANGE = 50.0
 # How far outside the quotes' hull a point may lie, as a share of each coordinate's range.
 _HULL_MARGIN = 0.01
+# Maturities this close in the log lend each other their range of strikes.
+_NEAR_MATURITY = 0.35
 # Where the forward is no regressor, how far it may lie from the quoted one.
 _FORWARD_MARGIN = 0.05
 
@@ -125,10 +127,14 @@ class Regression:
         return ndtr(d1) + norm.pdf(d1) * slope, norm.pdf(d1) * bend / forward
 
     def extrapolated(self, points: Points) -> Bools:
-        """Whether each point lies outside the convex hull of the quotes, in the scaled coordinates."""
+        """Whether each point lies outside the quotes' convex hull or the strikes quoted near its maturity."""
         low, span, faces = self._hull
-        unit = (self._path(points, scaled=True)[0] - low) / span
+        z = self._path(points, scaled=True)[0]
+        unit = (z - low) / span
         outside = (unit @ faces[:, :-1].T + faces[:, -1]).max(axis=1) > _HULL_MARGIN
+        log_tau, *limits = self._wings
+        left, right = (np.interp(z[:, -1], log_tau, limit) for limit in limits)
+        outside |= np.maximum(left - z[:, -2], z[:, -2] - right) > _HULL_MARGIN * span[-2]
         if self.has_forward:
             return outside
         forward, quoted = np.log(points[0]), np.log(self.quoted[0])
@@ -142,6 +148,14 @@ class Regression:
         moneyness = pd.Series(z[:, -2]).groupby(self.slices.quotes["slice"])
         ends = z[np.concatenate([moneyness.idxmin(), moneyness.idxmax()])]
         return low, span, ConvexHull((ends - low) / span, qhull_options="QJ").equations
+
+    @cached_property
+    def _wings(self) -> tuple[Floats, Floats, Floats]:
+        """The range of moneyness quoted near each ln τ. One long wing stretches the whole hull."""
+        z = self._path(self.quoted, scaled=True)[0]
+        log_tau = np.unique(z[:, -1])
+        near = [z[np.abs(z[:, -1] - each) <= _NEAR_MATURITY, -2] for each in log_tau]
+        return log_tau, np.array([x.min() for x in near]), np.array([x.max() for x in near])
 
     def _price_unit(self, points: Points) -> Floats:
         forward, _, tau = points
