@@ -24,7 +24,7 @@ from stateprice.likelihoods.tiles import Layout
 def _run(*inputs: Any) -> Fit:
     *layout, with_jacobian, bandwidth = inputs
     # One kind of array, whatever PyTensor hands over, so that each kernel is compiled once.
-    arrays = (np.require(array, requirements="CW") for array in layout)
+    arrays = (np.require(array, requirements=["C", "W"]) for array in layout)
     return loo_pass(Layout(*arrays), bandwidth, bool(with_jacobian))
 
 

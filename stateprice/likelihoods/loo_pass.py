@@ -52,7 +52,7 @@ def loo_pass(layout: Layout, bandwidth: Floats, with_jacobian: bool) -> Fit:
         _constant_loo(tile(layout, held), slopes, fitted, jacobian)
     elif d == 1:
         order = layout.orders[0]
-        rows = (values[order] for values in (layout.x[0], layout.y, layout.weights, layout.groups))
+        rows = layout.x[0, order], layout.y[order], layout.weights[order], layout.groups[order]
         fitted[order], jacobian[order, 0] = polynomial_loo(*rows, held[0], int(layout.degree))
     else:
         fitted, jacobian[:, :slopes] = _linear(layout, held, layout.x.T, layout.groups, slopes)
@@ -67,7 +67,8 @@ def fit_at(layout: Layout, bandwidth: Floats, points: Floats) -> Floats:
         return _constant(tiles, _scaled(points, tiles), no_group, 0)[0]
     if len(layout.x) > 1:
         return _linear(layout, held, points, no_group, 0)[0]
-    rows = (values[layout.orders[0]] for values in (layout.x[0], layout.y, layout.weights))
+    order = layout.orders[0]
+    rows = layout.x[0, order], layout.y[order], layout.weights[order]
     return polynomial_predict(*rows, points.ravel(), held[0], int(layout.degree))
 
 
