@@ -150,12 +150,16 @@ def largest_evaluation() -> tuple[float, float]:
     return elapsed, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
-def posterior(y, X) -> tuple[float, str]:
-    start = time.perf_counter()
-    fit = sp.fit_bandwidth(y, X, random_seed=0, progressbar=False)
-    elapsed = time.perf_counter() - start
-    ess = fit.summary()["ess_bulk"].iloc[: X.shape[1]].min()
-    return elapsed, f"{elapsed:.2f} s by {fit.sampler}, {ess:.0f} effective draws (target: 400 or more)"
+def posterior(y, X, seeds: int = 5) -> tuple[float, str]:
+    """The median time over several seeds: the sampler draws until its checks pass, so the time varies."""
+    times, ess = [], []
+    for seed in range(seeds):
+        start = time.perf_counter()
+        fit = sp.fit_bandwidth(y, X, random_seed=seed, progressbar=False)
+        times.append(time.perf_counter() - start)
+        ess.append(fit.summary()["ess_bulk"].iloc[: X.shape[1]].min())
+    words = f"{np.median(times):.2f} s (slowest of {seeds}: {max(times):.2f} s) by {fit.sampler}"
+    return float(np.median(times)), f"{words}, at least {min(ess):.0f} effective draws (target: 400)"
 
 
 def point_estimate(y, X, limit: float) -> tuple[float, bool]:
@@ -203,11 +207,12 @@ def main() -> None:
         f"n = 144,310 with gradient, one thread: {elapsed:.1f} s, {peak:.0f} MB at peak (target: under 1,000)"
     )
     if options.posterior or options.large:
-        posterior(*uniform(500, 2)[:2])  # to warm up
+        posterior(*uniform(500, 2)[:2], seeds=1)  # to warm up
     if options.posterior:
         compare_posteriors(options.full)
     if options.large:
-        print(f"Posterior, n = 14,431, d = 3 (target: about 120 s): {posterior(*uniform(SIZES[1])[:2])[1]}")
+        words = posterior(*uniform(SIZES[1])[:2], seeds=1)[1]
+        print(f"Posterior, n = 14,431, d = 3 (target: about 120 s): {words}")
 
 
 if __name__ == "__main__":

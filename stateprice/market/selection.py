@@ -25,13 +25,13 @@ def list_expiries(quotes: pd.DataFrame) -> pd.DataFrame:
         and distinct ``strikes`` before screening. Expired series are listed, with ``days`` ≤ 0.
     """
     rows = standardize(quotes)
-    return _tabulate(rows, _series_labels(rows)).reset_index(drop=True)
+    return _tabulate(rows, series_labels(rows)).reset_index(drop=True)
 
 
 def select_expiry(rows: pd.DataFrame, expiry: object, date: object) -> pd.DataFrame:
     """The rows of one expiry on one quote date, out of a standardized frame."""
     rows = _select_date(rows, date)
-    labels = _series_labels(rows)
+    labels = series_labels(rows)
     if expiry is None and labels.max() == 0:
         return rows
     table = _tabulate(rows, labels)
@@ -66,7 +66,7 @@ def _select_date(rows: pd.DataFrame, date: object) -> pd.DataFrame:
     raise InputError(f"{problem} Choose one with `date`:\n{_listing(lines)}")
 
 
-def _series_labels(rows: pd.DataFrame) -> np.ndarray:
+def series_labels(rows: pd.DataFrame) -> np.ndarray:
     """An integer for each row, shared within a quote date and expiry."""
     date, expiry = (rows[name].to_numpy().view(np.int64) for name in ("date", "expiry"))
     undated = rows["expiry"].isna().to_numpy()

@@ -135,3 +135,8 @@ def _is_call(kind: pd.Series) -> np.ndarray:
             f"{labels.tolist()[meanings.index(None)]!r}. Map the column to those words."
         )
     return np.array(meanings, dtype=bool)[codes]
+
+
+def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"`{name}` must be one of {', '.join(map(repr, choices))}; got {value!r}.")

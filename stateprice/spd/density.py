@@ -5,11 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from stateprice._errors import InputError
 from stateprice._result import resolve_seed, software_versions
 from stateprice._types import Seed
 from stateprice.market.chain import prepare_chain
-from stateprice.market.validation import number_option
+from stateprice.market.validation import number_option, require_choice
 from stateprice.spd.density_checks import density_checks
 from stateprice.spd.density_fit import DensityFit
 from stateprice.spd.rookley import Rookley, choose_bandwidth, estimate
@@ -90,9 +89,9 @@ def fit_density(
     >>> len(density.modes), round(density.cdf(1000.0), 1)
     (2, np.float64(0.5))
     """
-    _require_choice("method", method, ("rookley",))
-    _require_choice("moneyness", moneyness, ("scaled", "plain"))
-    _require_choice("weights", weights, ("precision", "equal"))
+    require_choice("method", method, ("rookley",))
+    require_choice("moneyness", moneyness, ("scaled", "plain"))
+    require_choice("weights", weights, ("precision", "equal"))
     bandwidth = number_option("bandwidth", bandwidth, positive=True)
     tolerance = number_option("tolerance", tolerance, positive=True)
     seed = resolve_seed(random_seed)
@@ -122,8 +121,3 @@ def fit_density(
         versions=software_versions(),
     )
     return replace(fit, checks=(*chain.checks, *rookley.checks(), *density_checks(fit)))
-
-
-def _require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"`{name}` must be one of {', '.join(map(repr, choices))}; got {value!r}.")

@@ -9,10 +9,9 @@ import pandas as pd
 from stateprice._errors import InputError
 from stateprice._result import software_versions
 from stateprice._types import Seed
-from stateprice.market.validation import number_option
+from stateprice.market.validation import number_option, require_choice
 from stateprice.models.bandwidth import fit_bandwidth
 from stateprice.models.bandwidth_fit import BandwidthFit
-from stateprice.spd.density import _require_choice
 from stateprice.spd.surface.checks import arbitrage_checks, calendar_steps, density_measures, slice_checks
 from stateprice.spd.surface.regression import Regression
 from stateprice.spd.surface.result import SurfaceFit, require_plug_in_possible
@@ -121,9 +120,9 @@ def fit_surface(
 
 
 def _require_options(options: dict[str, Any]) -> None:
-    _require_choice("method", options["method"], ("implied-volatility", "call-price"))
-    _require_choice("coordinates", options["coordinates"], ("scaled", "plain"))
-    _require_choice("groups", options["groups"], ("auto", "date", "expiry", "none"))
+    require_choice("method", options["method"], ("implied-volatility", "call-price"))
+    require_choice("coordinates", options["coordinates"], ("scaled", "plain"))
+    require_choice("groups", options["groups"], ("auto", "date", "expiry", "none"))
     require_plug_in_possible(options["plug_in"], options["method"] == "call-price")
     if options["degree"] not in (0, 1):
         raise InputError(f"`degree` must be 0 or 1; got {options['degree']!r}.")

@@ -13,7 +13,7 @@ from stateprice._types import Floats
 from stateprice.market.chain import prepare_chain
 from stateprice.market.draft import Draft
 from stateprice.market.forward import estimate_forward
-from stateprice.market.selection import DAYS_PER_YEAR, _series_labels
+from stateprice.market.selection import DAYS_PER_YEAR, series_labels
 from stateprice.market.validation import standardize
 
 UNUSABLE_SLICE = "unusable slice"
@@ -72,7 +72,7 @@ class Slices:
 def prepare_slices(quotes: pd.DataFrame, screening: dict[str, Any], progressbar: bool) -> Slices:
     """Screen each slice as `prepare_chain` does, with its options in `screening`."""
     rows = standardize(quotes)
-    members = rows.groupby(_series_labels(rows)).indices.values()
+    members = rows.groupby(series_labels(rows)).indices.values()
     records, used, dropped = [], [], []
     with progress("Screening", len(members), progressbar) as advance:
         for number, index in enumerate(members):
