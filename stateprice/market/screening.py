@@ -35,6 +35,7 @@ class Reason(StrEnum):
     OVER_BOUND = "over the upper bound"
     NO_TIME_VALUE = "time value under half a tick"
     ABOVE_MAX_VOLATILITY = "above max_volatility"
+    STRAY = "far from its neighbours"
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ MEANINGS: dict[str, str] = {
     Reason.OVER_BOUND: "Dearer than the most that it can be worth.",
     Reason.NO_TIME_VALUE: "Too little to imply a volatility.",
     Reason.ABOVE_MAX_VOLATILITY: "Excluded by the setting.",
+    Reason.STRAY: "Far off the smile of the nearby strikes: probably mistyped or stale.",
 }
 
 
