@@ -12,6 +12,7 @@ import pandas as pd
 from stateprice._errors import InputError
 from stateprice.market.reading.columns import ColumnChoice, Columns
 from stateprice.market.reading.dates import DateLike, as_date
+from stateprice.market.reading.exercise import given_exercise, read_exercise
 from stateprice.market.reading.kinds import read_kinds
 from stateprice.market.reading.layout import find_layout, unfold
 from stateprice.market.reading.maturity import LONGEST_DAYS, select, with_expiry, with_maturity
@@ -38,6 +39,8 @@ _DTYPES = {
     "dividend_yield": float,
     "open_interest": float,
     "root": object,
+    "exercise": object,
+    "forward": float,
 }
 
 
@@ -45,7 +48,7 @@ _DTYPES = {
 class _Options:
     """The checked arguments that apply to each source."""
 
-    given: dict[str, float | None]
+    given: dict[str, float | str | None]
     date: pd.Timestamp | None
     days: float | None
     columns: ColumnChoice
@@ -64,6 +67,7 @@ def read_quotes(
     days: float | None = None,
     rate: float | str | None = None,
     dividend_yield: float | str | None = None,
+    exercise: str | None = None,
     columns: Columns | None = None,
     dayfirst: bool | None = None,
     decimal: str | None = None,
@@ -88,6 +92,8 @@ def read_quotes(
         Calendar days to expiry, which may be fractional. It sets ``tau``, and selects among several.
     rate, dividend_yield : float or str, optional
         Annual decimals, or texts such as ``"4%"``. They replace the file's.
+    exercise : {"american", "european"}, optional
+        Whether the options may be exercised early. It replaces the file's.
     columns : sequence, mapping or str, optional
         A name for every column in order (``"-"`` skips one), or pairs of our names and the file's names
         or positions from 0. As one string: ``"strike,call_bid,call_ask"`` or ``"strike=K,price=Last"``.
@@ -104,9 +110,9 @@ def read_quotes(
     -------
     DataFrame
         Columns ``date, expiry, tau, strike, kind, bid, ask, price, spot, rate, volume, dividend_yield,
-        open_interest, root``, missing where unknown. ``tau`` is in years (ACT/365). ``price`` is the
-        file's settlement or last price where it has one, else the mid. ``attrs["notes"]`` has a sentence
-        for each inference, and ``attrs["source"]`` the file names.
+        open_interest, root, exercise, forward``, missing where unknown. ``tau`` is in years (ACT/365).
+        ``price`` is the file's settlement or last price where it has one, else the mid.
+        ``attrs["notes"]`` has a sentence for each inference, and ``attrs["source"]`` the file names.
 
     Raises
     ------
@@ -129,6 +135,7 @@ def read_quotes(
             "spot": _checked_spot(spot),
             "rate": given_rate(rate, "rate"),
             "dividend_yield": given_rate(dividend_yield, "dividend_yield"),
+            "exercise": given_exercise(exercise),
         },
         date=None if date is None else as_date(date, "date", dayfirst),
         days=_checked_days(days),
@@ -189,6 +196,7 @@ def _read_table(table: Table, options: _Options) -> pd.DataFrame:
     for name in ("rate", "dividend_yield"):
         if options.given[name] is None:
             quotes[name] = column_rate(quotes, table, next(iter(layout.values())), name)
+    quotes["exercise"] = read_exercise(quotes, table.notes)
     quotes = _with_facts(quotes, table, options)
     for name in _DTYPES.keys() - {*quotes, "kind"}:
         quotes[name] = pd.Series(index=quotes.index, dtype=_DTYPES[name])

@@ -93,7 +93,8 @@ def test_every_spelling_gives_the_same_chain(read, name):
 def test_result_has_the_documented_shape_and_reads_back(read):
     quotes = read(TIDY, days=70.5)
     assert " ".join(quotes) == (
-        "date expiry tau strike kind bid ask price spot rate volume dividend_yield open_interest root"
+        "date expiry tau strike kind bid ask price spot rate volume dividend_yield open_interest root "
+        "exercise forward"
     )
     assert quotes.attrs["source"] == "chain.csv"
     assert any("`days` replaces the 73" in note for note in quotes.attrs["notes"])

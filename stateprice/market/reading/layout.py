@@ -17,7 +17,7 @@ Layout: TypeAlias = dict[str | None, dict[str, int]]
 """For each side of a row (None, "call" and "put", or "left" and "right"), the column of each field."""
 
 _DATES = ("date", "expiry")
-_TEXTS = ("kind", "is_call", "is_put", "symbol", "root")
+_TEXTS = ("kind", "is_call", "is_put", "symbol", "root", "exercise")
 _FLAG = re.compile(r"[01]([.,]0*)?|true|false", re.IGNORECASE)
 _OWN = (*PRICES, "volume", "open_interest")  # A call and a put cannot share these.
 

@@ -20,6 +20,8 @@ _SYNONYMS = {
     "open_interest": "openinterest openint oi",
     "symbol": "contractsymbol optionsymbol contractname occsymbol contract symbol",
     "root": "root optionroot",
+    "exercise": "exercisestyle exercisetype exercise optionstyle style",
+    "forward": "forward forwardprice fwd fwdprice fwdpx futureprice futuresprice",
     "spot": "spot spotprice underlyingprice underlyingvalue underlyinglast underlyingclose stockprice "
     "indexlevel indexprice underlying s s0",
     "date": "date quotedate tradedate tradingdate datadate asofdate asof valuationdate pricingdate "
