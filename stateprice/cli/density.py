@@ -22,6 +22,9 @@ def density(
     reading: options.Reading,
     screening: options.Screening,
     method: Annotated[str, options.text("rookley", "The estimator.")] = "rookley",
+    keep_strays: Annotated[
+        bool, Option("--keep-strays", help="Keep quotes far from their neighbours.")
+    ] = False,
     moneyness: Annotated[str, options.text("scaled|plain", "The smile's regressor.")] = "scaled",
     weights: Annotated[str, options.text("precision|equal", "How the quotes are weighted.")] = "precision",
     bandwidth: Annotated[float | None, Option(help="Fix the bandwidth; there is then no posterior.")] = None,
@@ -42,6 +45,7 @@ def density(
         quotes,
         maturity,
         method,
+        keep_strays=keep_strays,
         moneyness=moneyness,
         weights=weights,
         bandwidth=bandwidth,

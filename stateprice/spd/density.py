@@ -13,6 +13,7 @@ from stateprice.spd.density_checks import density_checks
 from stateprice.spd.density_fit import DensityFit
 from stateprice.spd.rookley import Rookley, choose_bandwidth, estimate
 from stateprice.spd.smoother import Smoother
+from stateprice.spd.strays import drop_strays
 
 
 def fit_density(
@@ -26,6 +27,7 @@ def fit_density(
     rate: float | None = None,
     max_volatility: float | None = None,
     min_days: float | None = None,
+    keep_strays: bool = False,
     moneyness: str = "scaled",
     weights: str = "precision",
     bandwidth: float | None = None,
@@ -64,6 +66,8 @@ def fit_density(
         Used in place of what put-call parity implies. The rate is an annual decimal.
     max_volatility, min_days : float, optional
         Drop quotes whose annual implied volatility is higher; refuse an expiry that is nearer.
+    keep_strays : bool
+        Keep quotes that lie far from the smile through their neighbours, which are otherwise left out.
     moneyness : {"scaled", "plain"}
         The regressor: asinh(ln(K/F)/V₀), with V₀ the total volatility at the money, or K/F.
     weights : {"precision", "equal"}
@@ -98,8 +102,15 @@ def fit_density(
     screening: dict[str, Any] = {"root": root, "forward": forward, "rate": rate}
     screening |= {"max_volatility": max_volatility, "min_days": min_days}
     chain = prepare_chain(quotes, expiry=expiry, date=date, **screening)
+    chain = chain if keep_strays else drop_strays(chain)
     smoother = Smoother.of(chain, plain_moneyness=moneyness == "plain", equal_weights=weights == "equal")
-    settings = {"method": method, **screening, "moneyness": moneyness, "weights": weights}
+    settings = {
+        "method": method,
+        **screening,
+        "keep_strays": bool(keep_strays),
+        "moneyness": moneyness,
+        "weights": weights,
+    }
     if bandwidth is None:
         sampling = {"sampler": sampler, "draws": draws, "tune": tune, "chains": chains, "cores": cores}
         sampling |= {"random_seed": seed, "progressbar": progressbar}

@@ -126,8 +126,8 @@ class DensityFit(Result):
         price = np.where(is_call, values.call, values.put)
         if np.any(remote := price < 1e-300):
             raise InputError(
-                f"At a strike of {strike[remote].flat[0]:g} the option is worth too little to have an implied "
-                f"volatility. Choose strikes nearer the forward, {self.forward:.6g}."
+                f"At a strike of {strike[remote].flat[0]:g} the option is worth too little to have an "
+                f"implied volatility. Choose strikes nearer the forward, {self.forward:.6g}."
             )
         return (implied_total_volatility(price, 1.0, strike / self.forward, is_call) / np.sqrt(self.tau))[()]
 

@@ -22,7 +22,7 @@ def observations(chain: Chain, *, equal_weights: bool) -> pd.DataFrame:
     k, volatility, half_spread = (
         quotes[name].to_numpy(float) for name in ("log_moneyness", "total_volatility", "precision")
     )
-    precision = half_spread if chain.has_spreads else _scatter(k, volatility, half_spread, quotes["price"])
+    precision = relative_errors(chain)
     weight = np.ones_like(k) if equal_weights else precision**-2.0
     cells = np.column_stack([quotes["strike"], np.floor(k / (_CELL * np.median(volatility)))])
     _, first, cell = np.unique(cells, axis=0, return_index=True, return_inverse=True)
@@ -32,16 +32,24 @@ def observations(chain: Chain, *, equal_weights: bool) -> pd.DataFrame:
     return table.assign(strike=cells[first, 0], precision=total**-0.5).sort_values("k", kind="stable")
 
 
-def _scatter(k: Floats, volatility: Floats, by_tick: Floats, prices: pd.Series) -> Floats:
-    """The relative errors of prices that come without spreads.
+def at_the_money(k: Floats, volatility: Floats) -> float:
+    """The total volatility near k = 0, whichever one quote is wrong."""
+    return float(np.median(volatility[np.argsort(np.abs(k))[:3]]))
 
-    Rounding to the tick is the same for every option, but trades and closing prices also scatter in
-    proportion to the price. The error is taken as 1 + price/knee ticks, with the knee that best explains how
-    far each volatility lies from the line through its neighbours.
+
+def relative_errors(chain: Chain) -> Floats:
+    """Each quote's error in total volatility, up to a common factor: its half-spread, if it has one.
+
+    Otherwise, rounding to the tick is the same for every option, but trades and closing prices also scatter
+    in proportion to the price. The error is taken as 1 + price/knee ticks, with the knee that best explains
+    how far each volatility lies from the line through its neighbours.
     """
-    if k.size < _FEWEST_FOR_NOISE:
+    k, volatility, by_tick, price = (
+        chain.quotes[name].to_numpy(float)
+        for name in ("log_moneyness", "total_volatility", "precision", "price")
+    )
+    if chain.has_spreads or k.size < _FEWEST_FOR_NOISE:
         return by_tick
-    price = prices.to_numpy(float)
     span = k[2:] - k[:-2]
     share = np.divide(k[2:] - k[1:-1], span, out=np.full(span.size, 0.5), where=span > 0)
     miss = share * volatility[:-2] + (1 - share) * volatility[2:] - volatility[1:-1]

@@ -8,7 +8,7 @@ import numpy as np
 from stateprice._types import Floats, Ints
 from stateprice.likelihoods.polynomial import polynomial_weights
 from stateprice.market.chain import Chain
-from stateprice.spd.observations import observations
+from stateprice.spd.observations import at_the_money, observations
 from stateprice.spd.smile import Smile
 
 DEGREE = 3
@@ -40,9 +40,10 @@ class Smoother:
     @classmethod
     def of(cls, chain: Chain, *, plain_moneyness: bool = False, equal_weights: bool = False) -> "Smoother":
         table = observations(chain, equal_weights=equal_weights)
-        at_the_money = float(table["volatility"].iloc[np.argsort(table["k"].abs())[:3]].median())
         columns = {str(name): column.to_numpy(copy=True) for name, column in table.items()}
-        return cls(**columns, unit=None if plain_moneyness else at_the_money)
+        return cls(
+            **columns, unit=None if plain_moneyness else at_the_money(columns["k"], columns["volatility"])
+        )
 
     @property
     def name(self) -> str:
