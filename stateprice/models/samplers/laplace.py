@@ -21,6 +21,8 @@ from stateprice.models.samplers.target import Run, Samples
 # The efficiency of the weights under which each successive proposal is refitted. The bar falls, because
 # every refit discards the draws so far.
 _BARS = (0.6, 0.6, 0.55, 0.5, 0.4, 0.3, 0.2)
+# The posterior often has a shoulder toward small h, where a proposal of the Laplace width makes chains stick.
+_OVERDISPERSION = 1.2
 # Under this a chain sticks for so long that NUTS is the better buy.
 POOR = 0.1
 # Fewer draws in all cannot have 400 effective ones, so they are not worth testing.
@@ -99,7 +101,7 @@ def _laplace_mixture(modes: list[Mode]) -> Mixture:
     kept = np.flatnonzero(mass > 1e-4)
     shares = np.maximum(mass[kept], 0.04)
     centres, scales = np.array([modes[i].z for i in kept]), np.array([modes[i].covariance for i in kept])
-    return Mixture(shares / shares.sum(), centres, scales)
+    return Mixture(shares / shares.sum(), centres, _OVERDISPERSION * scales)
 
 
 def _pooled(stages: list[_Stage]) -> tuple[Floats, Floats]:

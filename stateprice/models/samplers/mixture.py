@@ -8,7 +8,7 @@ from scipy.special import softmax
 from stateprice._types import Floats
 
 # Its polynomial tails outlast the exponential ones of ln h, so the importance weights are bounded.
-_DF = 6.0
+_DF = 4.0
 _EM_STEPS = 15
 # While refitting, a component's former self counts as this many draws, which keeps it from collapsing.
 _MEMORY = 5.0
