@@ -13,6 +13,7 @@ from stateprice._version import __version__
 if TYPE_CHECKING:
     from stateprice._result import Check
     from stateprice.likelihoods.loo import loo_predict
+    from stateprice.market.prices import read_prices
     from stateprice.market.quotes import read_quotes
     from stateprice.models.bandwidth import bandwidth_model, fit_bandwidth
     from stateprice.models.bandwidth_fit import BandwidthFit
@@ -41,6 +42,7 @@ _HOMES = {
     "loo_predict": "likelihoods.loo",
     "plot": "reports.output",
     "prior_sensitivity": "spd.sensitivity",
+    "read_prices": "market.prices",
     "read_quotes": "market.quotes",
     "report": "reports.output",
     "save": "reports.storage",
@@ -67,6 +69,7 @@ __all__ = [
     "loo_predict",
     "plot",
     "prior_sensitivity",
+    "read_prices",
     "read_quotes",
     "report",
     "save",

@@ -1,10 +1,13 @@
 """Options that several commands take. Each has the name and the default of the Python argument."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
+
+from stateprice._errors import InputError
 
 
 def text(metavar: str, help: str) -> Any:
@@ -41,6 +44,32 @@ class Reading:
     decimal: Annotated[str | None, text("MARK", "The decimal mark: a point or a comma.")] = None
     call_code: Annotated[str | None, text("CODE", "The code of the calls, where kinds are coded.")] = None
     encoding: Annotated[str | None, text("NAME", "The code page of a file that is not Unicode.")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class History:
+    """The options of `read_prices`, with a prefix that keeps them apart from those of the quotes."""
+
+    prices_column: Annotated[str | None, text("COL", "The prices: a name, or a position from 0.")] = None
+    prices_columns: Annotated[
+        str | None, text("NAMES", "The history's columns in order (date,-,price), or pairs (date=Tag).")
+    ] = None
+    prices_dayfirst: Annotated[bool | None, Option(help="Whether its 01/02/2024 is in February.")] = None
+    prices_decimal: Annotated[str | None, text("MARK", "The history's decimal mark.")] = None
+    prices_encoding: Annotated[str | None, text("NAME", "The history's code page, if not Unicode.")] = None
+
+    def read(self, source: Path | list[Path]) -> Any:
+        """Call `read_prices`, and let its errors and notes name these options, not those of the quotes."""
+        from stateprice.market.prices import read_prices
+
+        given = {name.removeprefix("prices_"): value for name, value in vars(self).items()}
+        mention = re.compile(rf"`(?=(?:{'|'.join(given)})[=`])")
+        try:
+            prices = read_prices(source, **given)
+        except InputError as error:
+            raise InputError(mention.sub("`prices_", str(error))) from None
+        prices.attrs["notes"] = [mention.sub("`prices_", note) for note in prices.attrs["notes"]]
+        return prices
 
 
 @dataclass(frozen=True, kw_only=True)

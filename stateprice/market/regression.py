@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from stateprice._errors import InputError
 from stateprice.market.reading.grid import looks_numeric
-from stateprice.market.reading.numbers import decimal_mark, parse_number
+from stateprice.market.reading.numbers import decimal_mark, numbers_or_nan
 from stateprice.market.reading.table import Table, load_table
 
 _LISTED = 5
@@ -38,7 +37,7 @@ def read_regression(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Regression:
-    """Read a response, its regressors and, optionally, weights and group labels from delimited text.
+    """Read a response, its regressors and, optionally, weights and group labels from a file.
 
     Parameters
     ----------
@@ -171,8 +170,7 @@ def _parse(
     lines = table.cells.index.rename("line")
     numbers, labels = pd.DataFrame(index=lines), pd.DataFrame(index=lines)
     for column in numeric:
-        positions, texts = table.distinct(column)
-        numbers[column] = np.array([parse_number(text, mark) for text in texts], dtype=float)[positions]
+        numbers[column] = numbers_or_nan(table, column, mark)
     for column in textual:
         positions, texts = table.distinct(column)
         labels[column] = texts.to_numpy()[positions]
@@ -187,7 +185,8 @@ def _account_for(table: Table, invalid: pd.DataFrame, drop_invalid: bool) -> Non
     """Refuse the rows with unusable cells or, if they may be dropped, note them."""
     cells = []
     for line, column in invalid.head(_LISTED).idxmax(axis=1).items():
-        text = table.cells.at[line, column]
+        cell = table.cells.at[line, column]
+        text = "" if pd.isna(cell) else str(cell).strip()
         cells.append(f"line {line} has {repr(text[:60]) if text else 'nothing'} in {table.label(column)}")
     more = f"; and {len(invalid) - _LISTED:,} more" if len(invalid) > _LISTED else ""
     count = f"{len(invalid):,} of {len(table.cells):,} rows"

@@ -1,17 +1,19 @@
 """From text to rows of cells."""
 
 import csv
-import io
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
 from stateprice._errors import InputError
+from stateprice.market.reading import limits
 
 _NUMBER = re.compile(r"[-+−(]?[$€£₹]?[.,]?\d(?:[\d.,'’\s]*\d)?\.?(?:e[-+]?\d+)?\s?[%$€£)]?", re.IGNORECASE)
 _DELIMITER = re.compile(r"[\t;,|]")
 _WORD = re.compile(r'"([^"]*)"|([^ \t\n]+)')
+_LINE = re.compile(r"^.*\n?", re.MULTILINE)
 _SAMPLE_LINES = 200
 
 
@@ -27,23 +29,46 @@ def looks_numeric(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
-def split_rows(text: str) -> tuple[list[Row], str]:
-    """Return the rows that are not empty, and the delimiter (a space stands for any run of blanks)."""
-    lines = io.StringIO(text, newline=None)
-    sample = list(islice(filter(str.strip, lines), _SAMPLE_LINES))
+def trimmed(cells: list[str]) -> list[str]:
+    """A row without the empty cells at its end."""
+    end = len(cells)
+    while end and not cells[end - 1]:
+        end -= 1
+    return cells[:end]
+
+
+def usual_width(rows: list[Row]) -> int:
+    """The commonest number of cells in a row, and of equally common ones the largest."""
+    counts = Counter(len(row.cells) for row in rows)
+    return max(counts, key=lambda width: (counts[width], width), default=0)
+
+
+def lines_of(text: str) -> Iterator[str]:
+    """The lines of a text one by one, without a second copy of it all."""
+    return (found[0] for found in _LINE.finditer(text))
+
+
+def find_delimiter(text: str) -> str:
+    """The delimiter (a space stands for any run of blanks) of a text that is within the limits."""
+    limits.require_shape(rows=text.count("\n"))
+    sample = list(islice(filter(str.strip, lines_of(text)), _SAMPLE_LINES))
+    limits.require_shape(columns=max(line.count(mark) for line in sample for mark in "\t;,| "))
     # Of equal scores the first wins, and tabs are blanks too, so the order matters.
     scores = {delimiter: _score(sample, delimiter) for delimiter in "\t;,| "}
     if sum("\t" in line.strip() for line in sample) > len(sample) / 2 and scores["\t"] > 0:
         del scores[" "]  # The blanks inside cells, as in "18 Jun 2026", would count as more numbers.
     delimiter = max(scores, key=scores.__getitem__)
-    lines.seek(0)
-    return list(_rows(lines, delimiter)), delimiter
+    if delimiter == " ":
+        limits.require_shape(cells=text.count("\n") * len(sample[-1].split()))
+    else:
+        limits.require_shape(cells=text.count(delimiter) + text.count("\n"))
+    return delimiter
 
 
 def _score(sample: list[str], delimiter: str) -> float:
     """The right delimiter frees the most numbers and leaves the fewest other delimiters inside cells."""
     try:
-        rows = [row.cells for line in sample for row in _rows([line], delimiter) if len(row.cells) > 1]
+        rows = [row.cells for line in sample for row in split_lines([line], delimiter) if len(row.cells) > 1]
     except InputError:
         rows = []
     if not rows:
@@ -53,7 +78,8 @@ def _score(sample: list[str], delimiter: str) -> float:
     return numbers - sum(len(_DELIMITER.findall(cell)) for cell in cells if not looks_numeric(cell)) / 2
 
 
-def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+def split_lines(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    """The rows that are not empty."""
     if delimiter == " ":
         for number, line in enumerate(lines, start=1):
             if cells := [quoted or bare for quoted, bare in _WORD.findall(line)]:

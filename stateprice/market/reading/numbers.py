@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from stateprice.market.reading.table import Table
 
 _DECORATION = re.compile(r"[$€£¥₹]|\b(?:USD|EUR|GBP|CHF|JPY|INR)\b|^['=]|\"")
 _GROUPING_BLANK = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+_NOT_PLAIN = re.compile(r"[^0-9.+-]")
 
 
 def _spelling(point: str, group: str) -> re.Pattern[str]:
@@ -84,20 +86,34 @@ def decimal_mark(table: Table, columns: Iterable[int], decimal: str | None) -> s
     return "."
 
 
-def read_numbers(table: Table, column: int, decimal: str) -> Floats:
-    """A column as floats, NaN where a value is missing. Any other text is an error."""
+def numbers_or_nan(table: Table, column: int, decimal: str) -> Floats:
+    """A column as floats, NaN where a cell is missing or is not a finite number."""
     if _is_typed(table, column):
         values = table.cells[column].to_numpy(dtype=float, na_value=np.nan)
-        if not np.isinf(values).any():
-            return values
-    positions, texts = table.distinct(column)
-    numbers = [parse_number(text, decimal) if text else np.nan for text in texts]
-    if None in numbers:
-        raise InputError(
-            f"{table.locate(column, texts[numbers.index(None)])}, which is not a number with the decimal "
-            f"mark {decimal!r}. Correct or empty the cell, or check `decimal=` and `columns=`."
-        )
-    return np.array(numbers, dtype=float)[positions]
+    else:
+        positions, texts = table.distinct(column)
+        values = _parse_all(texts.tolist(), decimal)[positions]
+    return np.where(np.isinf(values), np.nan, values)
+
+
+def _parse_all(texts: list[str], decimal: str) -> Floats:
+    if decimal == "." and not _NOT_PLAIN.search("".join(texts)):
+        with suppress(ValueError):  # Such as "1.2.3" or "5-", which the full rules must judge.
+            return np.array([float(text or "nan") for text in texts])
+    return np.array([parse_number(text, decimal) if text else None for text in texts], dtype=float)
+
+
+def read_numbers(table: Table, column: int, decimal: str) -> Floats:
+    """A column as floats, NaN where a value is missing. Any other text is an error."""
+    values = numbers_or_nan(table, column, decimal)
+    if (unread := np.isnan(values)).any():
+        positions, texts = table.distinct(column)
+        if wrong := next(filter(None, texts.to_numpy()[positions[unread]]), None):
+            raise InputError(
+                f"{table.locate(column, wrong)}, which is not a number with the decimal "
+                f"mark {decimal!r}. Correct or empty the cell, or check `decimal=` and `columns=`."
+            )
+    return values
 
 
 def _is_typed(table: Table, column: int) -> bool:

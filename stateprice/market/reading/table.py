@@ -1,9 +1,9 @@
 """From rows of cells, or a DataFrame, to a table: the header found, titles and footers set aside."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +11,21 @@ import pandas as pd
 
 from stateprice._errors import InputError
 from stateprice._types import Ints
-from stateprice.market.reading.grid import Row, looks_numeric, split_rows
-from stateprice.market.reading.text import read_text
+from stateprice.market.reading.archives import is_workbook, read_bytes, split_part
+from stateprice.market.reading.bulk import split_long
+from stateprice.market.reading.grid import (
+    Row,
+    find_delimiter,
+    lines_of,
+    looks_numeric,
+    split_lines,
+    trimmed,
+    usual_width,
+)
+from stateprice.market.reading.limits import MAX_ROWS
+from stateprice.market.reading.parquet import read_parquet
+from stateprice.market.reading.text import decode_text
+from stateprice.market.reading.workbook import read_sheet
 
 _MISSING = frozenset(
     {"", "-", "--", "---", "–", "—", ".", "?", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "#n/a n/a"}
@@ -20,6 +33,7 @@ _MISSING = frozenset(
 )
 _SUMMARY = re.compile(r"(grand |sub)?totals?\b|sum\b|[^\d]+:$|\(?\d+ (rows|records)", re.IGNORECASE)
 _MAX_TITLE_ROWS = 100
+_INDEX_NAMES = ("date", "datetime", "timestamp")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,7 +41,7 @@ class Table:
     """Unparsed cells under their header.
 
     ``cells`` has its columns numbered from 0 and is indexed by line. ``header`` holds empty names if the
-    file has none, ``delimiter`` is None for a DataFrame, and each later stage adds to ``notes``.
+    file has none, ``delimiter`` is None for a DataFrame or Parquet, and each later stage adds to ``notes``.
     """
 
     header: list[str]
@@ -35,6 +49,7 @@ class Table:
     titles: list[str] = field(default_factory=list)
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    _distinct: dict[int, tuple[Ints, pd.Series]] = field(default_factory=dict, init=False, repr=False)
 
     def label(self, column: int) -> str:
         """A column as messages name it."""
@@ -45,17 +60,22 @@ class Table:
 
         Quotes repeat their strikes, dates and ticks, so parsing each text once is much faster.
         """
-        positions, values = pd.factorize(self.cells[column], use_na_sentinel=False)
-        texts = (str(value).strip() for value in values)
-        return positions, pd.Series(["" if t.lower() in _MISSING else t for t in texts], dtype=object)
+        if column not in self._distinct:
+            positions, values = pd.factorize(self.cells[column], use_na_sentinel=False)
+            texts = (str(value).strip() for value in values.tolist())
+            known = pd.Series(["" if text.lower() in _MISSING else text for text in texts], dtype=object)
+            self._distinct[column] = positions, known
+        return self._distinct[column]
+
+    def place(self, row: int) -> str:
+        """The row at a position, as messages name it."""
+        return f"{'Line' if self.delimiter else 'Row'} {self.cells.index[row]}"
 
     def locate(self, column: int, text: str) -> str:
         """The opening of a message about the first cell of a column that holds ``text``."""
         positions, texts = self.distinct(column)
-        line = self.cells.index[np.argmax((texts == text).to_numpy()[positions])]
-        return (
-            f"{'Line' if self.delimiter else 'Row'} {line} has {text[:60]!r} in column {self.label(column)}"
-        )
+        row = int(np.argmax((texts == text).to_numpy()[positions]))
+        return f"{self.place(row)} has {text[:60]!r} in column {self.label(column)}"
 
 
 def load_table(
@@ -64,18 +84,43 @@ def load_table(
     *,
     encoding: str | None = None,
     drop_header: bool = False,
+    keep_index: bool = False,
 ) -> Table:
     """Read a table whose header is the row that passes ``is_header``.
 
     If no row passes, the header is the row of names just above the first numbers, if there is one.
     ``drop_header`` is for callers who have names of their own, so that the file's need not fit the rows.
+    ``keep_index`` makes a column of a DataFrame's index even if it has no name, unless it counts rows.
     """
-    if isinstance(source, pd.DataFrame):
-        return _from_frame(source)
     notes: list[str] = []
-    rows, delimiter = split_rows(read_text(source, encoding, notes))
+    if isinstance(source, pd.DataFrame):
+        return _from_frame(source, keep_index, notes)
+    data, part = read_bytes(*split_part(source), notes)
+    if is_workbook(data):
+        return _from_rows(read_sheet(data, part, is_header, notes), "\t", is_header, drop_header, notes)
+    if part is not None:
+        raise InputError(f"The file has no sheets or members. Take {'#' + part!r} off the path.")
+    if data.startswith(b"PAR1") and b"\0" in data:
+        return _from_frame(read_parquet(data), keep_index, notes)
+    text = decode_text(data, encoding, notes)
+    delimiter = find_delimiter(text)
+    rows, bulk = split_long(text, delimiter) or (list(split_lines(lines_of(text), delimiter)), None)
+    table = _from_rows(rows, delimiter, is_header, drop_header, notes)
+    if bulk is None:
+        return table
+    return replace(table, cells=pd.concat([table.cells, bulk[table.cells.columns]]).sort_index())
+
+
+def _from_rows(
+    rows: list[Row],
+    delimiter: str,
+    is_header: Callable[[Sequence[str]], bool],
+    drop_header: bool,
+    notes: list[str],
+) -> Table:
     start, header = _find_header(rows, is_header)
-    body = _without_remarks(rows[start + bool(header) :], header, notes)
+    header, below = _with_levels(header, rows[start + bool(header) :])
+    body = _without_remarks(below, header, notes)
     if not body:
         raise InputError("The file has no rows of numbers. Check that it is the right file, and whole.")
     if start:
@@ -86,21 +131,33 @@ def load_table(
     return Table(
         header=header[:width] or [""] * width,
         cells=pd.DataFrame(cells, index=[row.line for row in body], dtype=object),
-        titles=[delimiter.join(_trimmed(row.cells)) for row in rows[:start]],
+        titles=[delimiter.join(trimmed(row.cells)) for row in rows[:start]],
         delimiter=delimiter,
         notes=notes,
     )
 
 
-def _from_frame(frame: pd.DataFrame) -> Table:
+def _from_frame(frame: pd.DataFrame, keep_index: bool, notes: list[str]) -> Table:
     if frame.empty:
         raise InputError("The DataFrame is empty. Check the step that made it.")
+    counts_rows = pd.api.types.is_integer_dtype(frame.index) and frame.index.max() < MAX_ROWS
+    if keep_index and frame.index.names == [None] and not counts_rows:
+        frame = frame.rename_axis("index")
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     if levels:
         frame = frame.reset_index(levels)
     header = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns]
     cells = frame.set_axis(range(len(header)), axis="columns").reset_index(drop=True)
-    return Table(header=[name.strip() for name in header], cells=cells)
+    return Table(header=[name.strip() for name in header], cells=cells, notes=notes)
+
+
+def _with_levels(header: list[str], below: list[Row]) -> tuple[list[str], list[Row]]:
+    """Join a header that pandas wrote on several lines, the last of which names only the dates."""
+    for depth, (_, cells) in enumerate(below[:2] if header else []):
+        if len(trimmed(cells)) == 1 and cells[0].lower() in _INDEX_NAMES:
+            levels = zip_longest(header, *(row.cells for row in below[:depth]), fillvalue="")
+            return [cells[0], *[" ".join(names).strip() for names in levels][1:]], below[depth + 1 :]
+    return header, below
 
 
 def _find_header(rows: list[Row], is_header: Callable[[Sequence[str]], bool]) -> tuple[int, list[str]]:
@@ -116,9 +173,9 @@ def _find_header(rows: list[Row], is_header: Callable[[Sequence[str]], bool]) ->
             found = position
     if found is not None:
         return found, top[found]
-    width = _usual_width(rows)
+    width = usual_width(rows)
     for position, (cells, numbers) in enumerate(zip(top, counts, strict=True)):
-        if 2 * numbers > len(_trimmed(cells)) or (numbers and len(_trimmed(cells)) == width):
+        if 2 * numbers > len(trimmed(cells)) or (numbers and len(trimmed(cells)) == width):
             above = top[position - 1] if position else []
             is_names = sum(map(bool, above)) > width / 2
             if is_names and not any(map(looks_numeric, above)):
@@ -153,35 +210,23 @@ def _is_footer(cells: list[str], above: list[str]) -> bool:
         return True
     # A download that broke off leaves a short row which begins like the one above: an error, not a footer.
     is_cut = bool(re.search(r"\d", cells[0])) and _shape(above[0]).startswith(_shape(cells[0]))
-    return not (is_cut and any(map(looks_numeric, above))) and not any(map(looks_numeric, cells))
+    is_row = is_cut and (any(map(looks_numeric, above)) or len(cells) == len(above) > 1)
+    return not is_row and not any(map(looks_numeric, cells))
 
 
 def _shape(cell: str) -> str:
     return re.sub(r"\d", "0", re.sub(r"[^\W\d]", "a", cell))
 
 
-def _usual_width(rows: list[Row]) -> int:
-    return max(Counter(len(row.cells) for row in rows).items(), key=lambda item: item[::-1], default=(0, 0))[
-        0
-    ]
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    end = len(cells)
-    while end and not cells[end - 1]:
-        end -= 1
-    return cells[:end]
-
-
 def _checked_width(body: list[Row], header: list[str]) -> int:
     """The number of columns, once sure that no row's cells have slipped under another name."""
-    usual = _usual_width(body)
-    named = len(_trimmed(header))
+    usual = usual_width(body)
+    named = len(trimmed(header))
     width = max(named, min(usual, len(header))) if header else usual
     # A stray delimiter at the end of a line is harmless, unless an empty last cell could explain it.
     last_is_filled = all(row.cells[width - 1] for row in body if len(row.cells) == usual >= width)
     for line, cells in body:
-        filled = len(_trimmed(cells))
+        filled = len(trimmed(cells))
         if len(cells) == usual and filled <= width <= usual:
             continue
         if filled != width or not last_is_filled:

@@ -1,15 +1,9 @@
 """From a file's bytes to its text."""
 
 import codecs
-import gzip
-import io
 import re
-import zlib
-from pathlib import Path
 
 from stateprice._errors import InputError
-
-MAX_BYTES = 512 * 2**20
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -20,21 +14,21 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CONTAINERS = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"PAR1": "a Parquet file",
+    b"\xd0\xcf\x11\xe0": "an old (xls) or encrypted Excel workbook",
+    b"\xfd7zXZ": "an xz archive",
+    b"BZh91AY": "a bzip2 archive",
+    b"7z\xbc\xaf": "a 7z archive",
     b"%PDF": "a PDF document",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _SAMPLE = 65536
 
 
-def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
-    """Return the text of a plain or gzipped file, and add to ``notes`` if its encoding was assumed."""
-    data = _read_bytes(path)
+def decode_text(data: bytes, encoding: str | None, notes: list[str]) -> str:
+    """Return the text, with Unix line ends, and add to ``notes`` if its encoding was assumed."""
     for magic, what in _CONTAINERS.items():
         if data.startswith(magic):
-            raise InputError(f"The file is {what}. Save the table as CSV, or pass it as a DataFrame.")
+            raise InputError(f"The file is {what}. Save the table as CSV or xlsx.")
     text = _decode(data, encoding, notes)
     if _CONTROL.search(text, 0, _SAMPLE):
         raise InputError("The file holds binary data, not text. Save the table as CSV.")
@@ -42,26 +36,7 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
     text = text.replace("\ufeff", "").rstrip("\x1a")
     if not text.strip():
         raise InputError("The file is empty. Check that the download or export finished.")
-    return text
-
-
-def _read_bytes(path: Path) -> bytes:
-    if path.is_dir():
-        raise InputError(f"{path} is a directory. Name a file inside it.")
-    try:
-        with path.expanduser().open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-        if data.startswith(b"\x1f\x8b") and len(data) <= MAX_BYTES:
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
-    except FileNotFoundError:
-        raise InputError(f"There is no file {path}. Check the path.") from None
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError("The gzip file is truncated or damaged. Download or compress it again.") from None
-    except OSError as error:
-        raise InputError(f"The file cannot be opened: {error.strerror}. Check the path and rights.") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"The file holds more than {MAX_BYTES >> 20} MiB. Split it, for example by date.")
-    return data
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:

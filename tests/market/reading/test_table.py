@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from stateprice import InputError
-from stateprice.market.reading import text
+from stateprice.market.reading import limits
 from stateprice.market.reading.table import load_table
 
 
@@ -17,7 +17,7 @@ def test_a_table_with_unknown_names_is_found_among_titles_and_footers(tmp_path):
 
 
 def test_the_size_limit_applies_after_decompression(tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "MAX_BYTES", 2**20)
+    monkeypatch.setattr(limits, "MAX_BYTES", 2**20)
     path = tmp_path / "large.gz"
     path.write_bytes(gzip.compress(b"1,2\n" * 2**19))
     with pytest.raises(InputError, match="more than 1 MiB"):
