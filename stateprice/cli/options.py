@@ -36,6 +36,7 @@ class Reading:
     rate: Annotated[str | None, text("RATE", "The annual interest rate, as 0.04 or 4%.")] = None
     dividend_yield: Annotated[str | None, text("RATE", "The annual dividend yield, as 0.02 or 2%.")] = None
     exercise: Annotated[str | None, text("american|european", "Whether early exercise is allowed.")] = None
+    strike_scale: Annotated[float | None, Option(help="Divide the strikes by this, such as 1000.")] = None
     columns: Annotated[
         str | None,
         text("NAMES", "Every column in order (strike,kind,bid,ask; - skips one), or pairs (strike=K)."),

@@ -2,60 +2,23 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from stateprice._errors import InputError
+from stateprice.market.reading.assembly import Options, read_table
 from stateprice.market.reading.columns import ColumnChoice, Columns
 from stateprice.market.reading.dates import DateLike, as_date
-from stateprice.market.reading.exercise import given_exercise, read_exercise
-from stateprice.market.reading.kinds import read_kinds
-from stateprice.market.reading.layout import find_layout, unfold
-from stateprice.market.reading.maturity import LONGEST_DAYS, select, with_expiry, with_maturity
+from stateprice.market.reading.exercise import given_exercise
+from stateprice.market.reading.maturity import LONGEST_DAYS, select, with_expiry
 from stateprice.market.reading.numbers import as_number
-from stateprice.market.reading.rates import column_rate, given_rate
-from stateprice.market.reading.symbols import with_symbol_facts
-from stateprice.market.reading.table import Table, load_table
-from stateprice.market.reading.titles import title_facts
+from stateprice.market.reading.rates import given_rate
+from stateprice.market.reading.table import load_table
+from stateprice.market.reading.units import in_one_unit
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
-
-_DTYPES = {
-    "date": "datetime64[ns]",
-    "expiry": "datetime64[ns]",
-    "tau": float,
-    "strike": float,
-    "kind": object,
-    "bid": float,
-    "ask": float,
-    "price": float,
-    "spot": float,
-    "rate": float,
-    "volume": float,
-    "dividend_yield": float,
-    "open_interest": float,
-    "root": object,
-    "exercise": object,
-    "forward": float,
-}
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Options:
-    """The checked arguments that apply to each source."""
-
-    given: dict[str, float | str | None]
-    date: pd.Timestamp | None
-    days: float | None
-    columns: ColumnChoice
-    dayfirst: bool | None
-    decimal: str | None
-    call_code: str | int | None
-    encoding: str | None
 
 
 def read_quotes(
@@ -68,6 +31,7 @@ def read_quotes(
     rate: float | str | None = None,
     dividend_yield: float | str | None = None,
     exercise: str | None = None,
+    strike_scale: float | None = None,
     columns: Columns | None = None,
     dayfirst: bool | None = None,
     decimal: str | None = None,
@@ -76,7 +40,8 @@ def read_quotes(
 ) -> pd.DataFrame:
     """Read option quotes into a table with a row per quote.
 
-    Tidy tables, calls and puts side by side, and Cboe's downloads are recognised by their structure.
+    Calls and puts may be stacked, side by side or in separate files; the layout is recognised by its
+    structure, and prices quoted in a coin are converted.
     No quote is judged here: expired, empty and crossed ones are kept for the screening to count.
 
     Parameters
@@ -94,6 +59,9 @@ def read_quotes(
         Annual decimals, or texts such as ``"4%"``. They replace the file's.
     exercise : {"american", "european"}, optional
         Whether the options may be exercised early. It replaces the file's.
+    strike_scale : float, optional
+        What the file's strikes are divided by to be in the unit of spot and prices: 1000 for OptionMetrics.
+        Needed only if they are on another scale and put-call parity does not settle which.
     columns : sequence, mapping or str, optional
         A name for every column in order (``"-"`` skips one), or pairs of our names and the file's names
         or positions from 0. As one string: ``"strike,call_bid,call_ask"`` or ``"strike=K,price=Last"``.
@@ -130,14 +98,15 @@ def read_quotes(
     2  0.2    95.0   put    1.5
     3  0.2   105.0   put    6.5
     """
-    options = _Options(
+    options = Options(
         given={
-            "spot": _checked_spot(spot),
+            "spot": _positive(spot, "spot", "Give the price of the underlying."),
             "rate": given_rate(rate, "rate"),
             "dividend_yield": given_rate(dividend_yield, "dividend_yield"),
             "exercise": given_exercise(exercise),
         },
         date=None if date is None else as_date(date, "date", dayfirst),
+        expiry=None if expiry is None else as_date(expiry, "expiry", dayfirst),
         days=_checked_days(days),
         columns=ColumnChoice.parse(columns),
         dayfirst=dayfirst,
@@ -145,19 +114,20 @@ def read_quotes(
         call_code=call_code,
         encoding=encoding,
     )
-    wanted = None if expiry is None else as_date(expiry, "expiry", dayfirst)
+    scale = _positive(strike_scale, "strike_scale", "Give the number by which to divide the strikes.")
     quotes, names, notes = _read_all(source, options)
-    if wanted is not None:
-        quotes = with_expiry(quotes, wanted, notes)
-    quotes = select(quotes, options.date, wanted, options.days, notes).reset_index(drop=True)
+    quotes = in_one_unit(quotes, scale, notes)
+    if options.expiry is not None:
+        quotes = with_expiry(quotes, options.expiry, notes)
+    quotes = select(quotes, options.date, options.expiry, options.days, notes).reset_index(drop=True)
     quotes.attrs = {"notes": list(dict.fromkeys(notes)), "source": ", ".join(names)}
     return quotes
 
 
-def _checked_spot(spot: float | None) -> float | None:
-    if spot is not None and (spot := as_number(spot, "spot")) <= 0:
-        raise InputError(f"`spot` must be positive; got {spot:g}. Give the price of the underlying.")
-    return spot
+def _positive(value: float | None, name: str, advice: str) -> float | None:
+    if value is not None and (value := as_number(value, name)) <= 0:
+        raise InputError(f"`{name}` must be positive; got {value:g}. {advice}")
+    return value
 
 
 def _checked_days(days: float | None) -> float | None:
@@ -167,7 +137,7 @@ def _checked_days(days: float | None) -> float | None:
 
 
 def _read_all(
-    source: Source | Sequence[Source], options: _Options
+    source: Source | Sequence[Source], options: Options
 ) -> tuple[pd.DataFrame, list[str], list[str]]:
     """The quotes of every source, the sources' names, and the notes."""
     sources = list(source) if isinstance(source, Sequence) and not isinstance(source, str) else [source]
@@ -182,56 +152,9 @@ def _read_all(
             table = load_table(
                 item, choice.is_header, encoding=options.encoding, drop_header=bool(choice.names)
             )
-            frames.append(_read_table(table, options))
+            frames.append(read_table(table, name, options))
         except InputError as error:
             raise InputError(f"{name or item}: {error}") from None
         names.append(name)
         notes += [f"{name}: {note}" if len(sources) > 1 else note for note in table.notes]
     return pd.concat(frames, ignore_index=True), names, notes
-
-
-def _read_table(table: Table, options: _Options) -> pd.DataFrame:
-    layout = find_layout(table, options.columns.roles(table))
-    quotes = with_symbol_facts(unfold(table, layout, options.decimal, options.dayfirst), table.notes)
-    for name in ("rate", "dividend_yield"):
-        if options.given[name] is None:
-            quotes[name] = column_rate(quotes, table, next(iter(layout.values())), name)
-    quotes["exercise"] = read_exercise(quotes, table.notes)
-    quotes = _with_facts(quotes, table, options)
-    for name in _DTYPES.keys() - {*quotes, "kind"}:
-        quotes[name] = pd.Series(index=quotes.index, dtype=_DTYPES[name])
-    quotes = with_maturity(quotes, options.date, options.days, table.notes)
-    quotes["kind"] = read_kinds(quotes, options.call_code, table.notes)
-    if len(layout) > 1:
-        quotes = quotes.sort_values("kind", kind="stable")  # Calls first, whichever side they stood on.
-    quotes["price"] = _price_or_mid(quotes, table.notes)
-    quotes["root"] = quotes["root"].where(quotes["root"] != "", np.nan)
-    return quotes[list(_DTYPES)].astype(_DTYPES)
-
-
-def _with_facts(quotes: pd.DataFrame, table: Table, options: _Options) -> pd.DataFrame:
-    """Add what holds for every quote: an argument outranks a column, and a column the title."""
-    facts = title_facts(table, options.decimal, options.dayfirst)
-    for name, value in facts.items():
-        if name not in quotes and options.given.get(name) is None:
-            quotes[name] = value
-            shown = f"{value:%Y-%m-%d}" if isinstance(value, pd.Timestamp) else f"{value:.10g}"
-            table.notes.append(f"The {name}, {shown}, is from the title.")
-    for name, value in options.given.items():
-        if value is not None:
-            if name in facts or (name in quotes and quotes[name].notna().any()):
-                table.notes.append(f"`{name}` replaces the file's own.")
-            quotes[name] = value
-    return quotes
-
-
-def _price_or_mid(quotes: pd.DataFrame, notes: list[str]) -> pd.Series:
-    price, mid = quotes["price"], (quotes["bid"] + quotes["ask"]) / 2
-    # Beside a bid or an ask, a last sale of 0 means that the contract has not traded.
-    price = price.mask((price == 0) & (quotes["bid"].notna() | quotes["ask"].notna()))
-    lacking = price.isna() & mid.notna()
-    if lacking.any():
-        notes.append(
-            f"The price is the mid where the file has none: {lacking.sum():,} of {len(mid):,} quotes."
-        )
-    return price.mask(lacking, mid)

@@ -247,7 +247,7 @@ def test_percentages_that_say_so(read):
         (TIDY.replace("62.25", '"62,25"'), {}, "Line 3 has '62,25'"),
         (TIDY.replace("03-29", "02-30"), {}, "'2030-02-30'.*not a date"),
         (TIDY.replace("put", "future", 1), {}, "Line 7 has 'future'"),
-        (TIDY.replace("type", "desk"), {}, "tell calls from puts"),
+        ("strike,price\n90,11\n90,1\n100,4\n100,5\n110,1\n110,12\n", {}, "tell calls from puts"),
         (with_column("T", 43200, UNDATED), {}, "reaches 118"),
         (TIDY, {"expiry": "2030-04-01"}, "Choose `expiry` from 2030-03-29"),
         (TIDY, {"date": "01/02/2030"}, "day or the month"),

@@ -5,6 +5,7 @@ import pandas as pd
 
 from stateprice._errors import InputError
 from stateprice.market.reading.grid import looks_numeric
+from stateprice.market.reading.units import quote_values
 
 _WORDS = dict.fromkeys(("call", "calls", "c", "ce", "ca", "call option"), "call") | dict.fromkeys(
     ("put", "puts", "p", "pe", "pa", "put option"), "put"
@@ -16,13 +17,14 @@ _OTHER = {"call": "put", "put": "call"}
 # Stale and intraday prices break the order here and there. Calls mixed with puts would agree half the time.
 _MIN_AGREEMENT = 0.8
 _MIN_STEPS = 3
+_SERIES = ["date", "expiry", "tau", "root"]
 
 
 def read_kinds(quotes: pd.DataFrame, call_code: str | int | None, notes: list[str]) -> pd.Series:
     """The kind of each quote, "call" or "put", from words, a flag, or codes that the prices explain."""
     field = next((name for name in ("is_call", "is_put", "kind") if name in quotes), None)
     if field is None:
-        labels = pd.Series("unlabelled", index=quotes.index)
+        labels = _blocks(quotes["strike"])
     else:
         labels = quotes[field].map({label: _code(label) for label in quotes[field].unique()})
     codes = list(labels.unique())
@@ -41,6 +43,15 @@ def read_kinds(quotes: pd.DataFrame, call_code: str | int | None, notes: list[st
             "Correct the cell or delete the line."
         )
     return kinds
+
+
+def _blocks(strike: pd.Series) -> pd.Series:
+    """Labels for quotes that have none. Strikes that start over once show calls and puts stacked."""
+    steps = np.sign(np.diff(strike.to_numpy()))
+    restarts = np.flatnonzero(steps != np.sign(np.nansum(steps)))
+    if len(restarts) != 1 or not _MIN_STEPS <= restarts[0] < len(steps) - _MIN_STEPS:
+        return pd.Series("unlabelled", index=strike.index)
+    return pd.Series(np.where(np.arange(len(strike)) <= restarts[0], "upper", "lower"), strike.index)
 
 
 def _code(label: object) -> str:
@@ -67,14 +78,15 @@ def _decode(
             raise InputError(f"`call_code` must be one of {listed}; got {call_code!r}.")
         return {code: "call" if code == _code(call_code) else "put" for code in codes}
     # Out-of-the-money quotes without labels rise, then fall: there a majority must not carry the rest.
-    agreement = 1.0 if codes == ["unlabelled"] else _MIN_AGREEMENT
+    agreement = 1.0 if set(codes) <= {"unlabelled", "upper", "lower"} else _MIN_AGREEMENT
     shown = {code: _kind_by_slope(quotes[(labels == code).to_numpy()], agreement) for code in codes}
     meaning = {code: kind for code, kind in shown.items() if kind}
-    if len(set(meaning.values())) == len(codes):
+    is_stacked = codes == ["lower", "upper"]  # Two maturities of one kind are stacked in the same way.
+    if len(meaning if is_stacked else set(meaning.values())) == len(codes):
         told = " and ".join(f"the {code!r} quotes are {kind}s" for code, kind in meaning.items())
         notes.append(f"Calls get cheaper as the strike rises and puts dearer, so {told}.")
         return meaning
-    if codes == ["unlabelled"]:
+    if is_stacked or codes == ["unlabelled"]:
         raise InputError(
             "Neither a column nor the prices tell calls from puts. Name the column, as in "
             "`columns='kind=Type'`, or the prices, as in `columns='call_price=Last'`."
@@ -92,9 +104,11 @@ def _decode(
 
 def _kind_by_slope(quotes: pd.DataFrame, agreement: float) -> str | None:
     """The kind that the prices of each maturity show by falling or rising with the strike, if they do."""
-    value = ((quotes["bid"] + quotes["ask"]) / 2).where(lambda mid: mid > 0, quotes["price"])
+    value = quote_values(quotes)
     quotes = quotes.assign(value=value.to_numpy())[(value > 0).to_numpy()]
-    series = quotes.groupby(["date", "expiry", "tau"], dropna=False).ngroup().to_numpy()
+    series = (
+        quotes.assign(tau=(quotes["tau"] * 365).round()).groupby(_SERIES, dropna=False).ngroup().to_numpy()
+    )
     by_strike = quotes.assign(series=series).groupby(["series", "strike"])["value"]
     low, high = by_strike.min(), by_strike.max()
     # Calls and puts under one label would show as prices far apart at one strike.

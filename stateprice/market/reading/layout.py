@@ -11,6 +11,7 @@ from stateprice._errors import InputError
 from stateprice.market.reading.dates import day_comes_first, possible_dates, read_dates
 from stateprice.market.reading.numbers import decimal_mark, holds_numbers, read_numbers
 from stateprice.market.reading.roles import CHOSEN, PRICES, Role
+from stateprice.market.reading.snapshots import one_snapshot
 from stateprice.market.reading.table import Table
 
 Layout: TypeAlias = dict[str | None, dict[str, int]]
@@ -19,6 +20,7 @@ Layout: TypeAlias = dict[str | None, dict[str, int]]
 _DATES = ("date", "expiry")
 _TEXTS = ("kind", "is_call", "is_put", "symbol", "root", "exercise")
 _FLAG = re.compile(r"[01]([.,]0*)?|true|false", re.IGNORECASE)
+_LOOSE = 100
 _OWN = (*PRICES, "volume", "open_interest")  # A call and a put cannot share these.
 
 
@@ -26,7 +28,7 @@ def find_layout(table: Table, named: list[Role | None]) -> Layout:
     """Choose a column for each field of each quote in a row, and note the choice."""
     roles = {column: role for column, role in enumerate(named) if role}
     roles = {c: settled for c, role in roles.items() if (settled := _settled(table, c, role, roles))}
-    roles = _with_sides(table, roles)
+    roles = _with_sides(table, one_snapshot(table, roles))
     sides = dict.fromkeys(role.side for role in roles.values() if role.side and role.field in PRICES)
     layout: Layout = {side: _choose(table, roles, side) for side in sides}
     layout = layout or {None: _choose(table, roles, None)}
@@ -59,7 +61,8 @@ def unfold(table: Table, layout: Layout, decimal: str | None, dayfirst: bool | N
     blocks = []
     for side, fields in layout.items():
         block = pd.DataFrame({field: parsed[column] for field, column in fields.items()}, table.cells.index)
-        blocks.append(block.assign(kind=side) if side else block)
+        is_labelled = side is None or (side in ("left", "right") and "kind" in fields)
+        blocks.append(block if is_labelled else block.assign(kind=side))
     return pd.concat(blocks)
 
 
@@ -77,6 +80,18 @@ def _settled(table: Table, column: int, role: Role, roles: dict[int, Role]) -> R
         return role._replace(field="expiry") if is_dated else role
     if role.field == "spot" and table.header[column].lower() == "underlying":
         return role if holds_numbers(table, column) else None
+    if role.field == "kind" and role.rank != CHOSEN and table.header[column].lower() == "option":
+        is_symbol = any(re.search(r"\d{6}", text) for text in table.distinct(column)[1][:100])
+        return role._replace(field="symbol") if is_symbol else role
+    if role.field == "moneyness":
+        return role if all("%" in text for text in table.distinct(column)[1] if text) else None
+    if role.field in ("index", "spot_bid", "spot_ask"):
+        return None if Role("spot", None, CHOSEN) in roles.values() else role
+    if role.field in ("forward", "exercise") and role.rank != CHOSEN:
+        # "Exercise" over numbers is a strike.
+        if holds_numbers(table, column) and any(table.distinct(column)[1]):
+            return role if role.field == "forward" else role._replace(field="strike", rank=_LOOSE)
+        return role if role.field == "exercise" else None
     if role.field == "volume" and table.header[column].lower() == "vol":
         is_volatility = any(re.match(r"0?[.,]\d*[1-9]|.*%", text) for text in table.distinct(column)[1])
         return None if is_volatility else role
@@ -92,7 +107,8 @@ def _with_sides(table: Table, roles: dict[int, Role]) -> dict[int, Role]:
         if role.side is None:
             places[role].append(column)
     pairs = [columns for role, columns in places.items() if role.field in PRICES and len(columns) == 2]
-    if not pairs or any(role.field in ("kind", "is_call", "is_put") for role in roles.values()):
+    labels = [len(columns) for role, columns in places.items() if role.field in ("kind", "is_call", "is_put")]
+    if not pairs or (labels and 2 not in labels):
         return roles
     left, right = _side_names(table, roles)
     sided = dict(roles)
@@ -107,7 +123,7 @@ def _side_names(table: Table, roles: dict[int, Role]) -> tuple[str, str]:
     in_header = [role.side for role in roles.values() if role.side]
     banner = re.findall(r"[a-z]+", table.titles[-1].lower()) if table.titles else []
     # A sentence such as "Puts and calls on SPX" says nothing of their order.
-    in_banner = [word.removesuffix("s") for word in banner if word not in ("option", "options")]
+    in_banner = [word.removesuffix("s") for word in banner if word not in ("option", "options", "strike")]
     for names in (in_header, in_banner):
         if set(names) == {"call", "put"}:
             return ("call", "put") if names[0] == "call" else ("put", "call")

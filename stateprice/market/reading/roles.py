@@ -6,40 +6,51 @@ from typing import NamedTuple
 
 # Where a file has two columns for one field, the earlier synonym wins.
 _SYNONYMS = {
-    "strike": "strike strikeprice strikes exerciseprice strikepr strkpric strikepx k",
-    "kind": "kind optiontype opttype optiontyp optntp cpflag callput putcall callorput putorcall cp pc right "
-    "type contracttype optionkind optionright option flag side",
+    "strike": "strike strikeprice strikes exerciseprice strikepr strkpric strikepx stk k",
+    "kind": "kind optiontype callputflag putcallflag putcallindicator opttype optiontyp optntp cpflag "
+    "callput putcall callorput putorcall cp pc right type contracttype optionkind optionright option flag "
+    "side",
     "is_call": "iscall",
     "is_put": "isput",
-    "bid": "bid bidprice bestbid bidpx pxbid bids",
-    "ask": "ask askprice bestask offer bestoffer offerprice askpx pxask asks",
-    "price": "optionprice settle settlement settleprice settlementprice settlepr last lastprice lastsale ltp "
-    "lasttradedprice lasttradeprice pxlast price prices premium close closeprice closingprice mid midprice "
-    "midpoint mark markprice p",
-    "volume": "volume totalvolume tradevolume contracts noofcontracts vol",
-    "open_interest": "openinterest openint oi",
-    "symbol": "contractsymbol optionsymbol contractname occsymbol contract symbol",
-    "root": "root optionroot",
+    "bid": "bid bidprice bestbid bidpx pxbid bids bestbidprice bid1price closingbid",
+    "ask": "ask askprice bestask offer bestoffer offerprice askpx pxask asks bestaskprice bestofferprice "
+    "ask1price closingask",
+    "price": "optionprice settle settlement settleprice settlementprice settlepr sttlmpric "
+    "dailysettlementprice dailysettlemprice last lastprice lastsale ltp lastpx lasttradedprice "
+    "lasttradeprice pxlast price prices premium close closeprice closingprice clspric lastpric mid "
+    "midprice midpoint mark markprice markpx p",
+    "volume": "volume totalvolume tradevolume contracts noofcontracts tradedcontracts ttltradgvol "
+    "totaltradedvolume volu vol",
+    "open_interest": "openinterest openint opnintrst openinterestadj oi",
+    "symbol": "contractsymbol optionsymbol contractname occsymbol instrumentname instid localsymbol "
+    "optionticker contractid contract symbol ticker tckrsymb underlyingsymbol instrument",
+    "root": "root optionroot rootsymbol tradingclass",
     "exercise": "exercisestyle exercisetype exercise optionstyle style",
     "forward": "forward forwardprice fwd fwdprice fwdpx futureprice futuresprice",
     "spot": "spot spotprice underlyingprice underlyingvalue underlyinglast underlyingclose stockprice "
-    "indexlevel indexprice underlying s s0",
-    "date": "date quotedate tradedate tradingdate datadate asofdate asof valuationdate pricingdate "
-    "datepulled snapshotdate quotedatetime quotetime datetime timestamp",
+    "spotpx stkpx undprice undrlygpric underlyingassetprice underlyingassetvalue underlyinglastprice "
+    "activeunderlyingprice underlyingmid indexlevel underlying s s0",
+    "index": "indexprice idxpx estimateddeliveryprice",
+    "spot_bid": "underlyingbid underlyingbidprice",
+    "spot_ask": "underlyingask underlyingaskprice",
+    "moneyness": "moneyness",
+    "date": "date quotedate biddate tradedate traddt tradingdate datadate asofdate asof valuationdate "
+    "pricingdate datepulled snapshotdate quotedatetime quotetime datetime timestamp quotereadtime "
+    "quoteunixtime ts creationtimestamp lastquotelastupdated",
     "day": "day",
     "month": "month",
     "year": "year",
     "expiry": "expiry expiration expirydate expirationdate expdate exdate expiredate expirydt maturitydate "
-    "expires exp",
-    "years": "years tau yearstoexpiry yearstoexpiration yearstomaturity tyears ttmyears maturityyears "
+    "expirdate xprydt expirationtimestamp exptime lasttradedateorcontractmonth expires exp",
+    "years": "years tau yte yearstoexpiry yearstoexpiration yearstomaturity tyears ttmyears maturityyears "
     "timetoexpiryyears timetomaturityyears",
     "days": "days dte dtm daystoexpiry daystoexpiration daystomaturity tdays ttmdays maturitydays "
     "timetoexpirydays timetomaturitydays",
     "minutes": "minutes minutestoexpiry minutestoexpiration",
     "term": "t ttm tte timetomaturity timetoexpiry timetoexpiration maturity",
-    "rate": "rate interestrate riskfreerate riskfree rf r",
+    "rate": "rate irate interestrate riskfreerate riskfree rf r",
     "rate_percent": "ratepercent ratepct interestratepercent riskfreeratepercent rfpercent rpercent",
-    "dividend_yield": "dividendyield divyield q",
+    "dividend_yield": "dividendyield divyield divrate q",
     "dividend_yield_percent": "dividendyieldpercent dividendyieldpct divyieldpercent qpercent",
 }
 _FIELDS = {
@@ -49,6 +60,8 @@ _SIDES = dict.fromkeys(("call", "calls", "c", "ce"), "call") | dict.fromkeys(
     ("put", "puts", "p", "pe"), "put"
 )
 _CURRENCY = re.compile(r"[\s_(\[]+(?:in )?(?:usd|eur|gbp|chf|jpy|inr)[)\]]?$")
+# What stands around a name: Polygon's nesting, DataShop's snapshots, and pandas' name for an empty cell.
+_WRAPPING = re.compile(r"^(?:details|lastquote|day)(?=.{3})|(?<=.{3})(?:1545|eod)$|unnamed\d+level\d")
 _LAST_RANK = 100
 
 CHOSEN = -1  # The rank of a column that the user named, which beats every synonym.
@@ -71,6 +84,8 @@ def role_of(name: str) -> Role | None:
     # pandas renames a second "Bid" to "Bid.1".
     name = _CURRENCY.sub("", re.sub(r"\.\d$", "", name.strip().lower())).replace("%", "percent")
     key = "".join(re.findall(r"[^\W_]+", name))
+    if key not in _FIELDS:
+        key = _WRAPPING.sub("", key)
     if key in _FIELDS:
         field, rank = _FIELDS[key]
         return Role(field, None, rank)
@@ -98,6 +113,9 @@ def roles_of(header: Sequence[str]) -> list[Role | None]:
 
 def names_quotes(header: Sequence[str]) -> bool:
     """Whether a row names both a price and something that identifies a contract."""
-    fields = {role.field for role in roles_of(header) if role}
+    named = [role.field for role in roles_of(header) if role]
+    fields = set(named)
+    if any(named.count(price) == 2 for price in PRICES) and not all(header):
+        return True  # The lower of two rows, whose empty cell is under "Strike".
     prices, contracts = fields & {*PRICES, "either"}, fields & {"strike", "symbol", "either"}
     return bool(prices and contracts) and len(prices | contracts) > 1

@@ -1,4 +1,4 @@
-"""Spot and dates from the rows above the header."""
+"""Spot and dates from around the table: its titles, its footer and the name of its file."""
 
 import re
 
@@ -23,6 +23,33 @@ _PATTERNS = [
         ("expiry", rf"\b(?:expiry|expiration|expires)(?: date)?{_GAP}{_DATE}"),
     )
 ]
+_NAMED_DAY = r"(\d{4}[-_.]?\d\d[-_.]?\d\d|\d\d?[-_ ]?[a-z]{3}[-_ ]?\d{4}|\d\d?[-_.]\d\d?[-_.]\d{4})(?!\d)"
+# A bare date in a name is as often that of the quotes, so it needs a label, or NSE's form of name.
+_EXPIRY_IN_NAME = re.compile(
+    rf"(?:(?<![a-z])exp(?:iry|iration|ires)?[-_ =]*|^option-chain-ed-.+?-){_NAMED_DAY}"
+)
+_FOOTER_DATE = re.compile(rf"as a footer: .*\b(?:as of|quote date|trade date){_GAP}{_DATE}")
+
+
+def states_date(title: str) -> bool:
+    """Whether a title is one that gives the date of the quotes."""
+    return any(name == "date" and pattern.search(title.lower()) for name, pattern in _PATTERNS)
+
+
+def expiry_in_name(name: str, dayfirst: bool | None) -> pd.Timestamp | None:
+    """The expiry that a file's name states beyond doubt."""
+    match = _EXPIRY_IN_NAME.search(name.lower())
+    days = possible_dates(match[1].replace("_", "-"), dayfirst) if match else set()
+    return days.pop() if len(days) == 1 else None
+
+
+def footer_date(table: Table, dayfirst: bool | None) -> pd.Timestamp | None:
+    """The date that a footer such as "Downloaded as of 05-22-2021" states beyond doubt."""
+    match = next(filter(None, (_FOOTER_DATE.search(note.lower()) for note in table.notes)), None)
+    days = possible_dates(match[1], dayfirst) if match else set()
+    if match and len(days) != 1:
+        table.notes.append(f"The footer's date, {match[1]!r}, is unclear; `date=` supplies it.")
+    return days.pop() if len(days) == 1 else None
 
 
 def title_facts(table: Table, decimal: str | None, dayfirst: bool | None) -> dict[str, float | pd.Timestamp]:
