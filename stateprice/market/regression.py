@@ -173,7 +173,8 @@ def _parse(
         numbers[column] = numbers_or_nan(table, column, mark)
     for column in textual:
         positions, texts = table.distinct(column)
-        labels[column] = texts.to_numpy()[positions]
+        # A no-break or doubled space must not make a group of its own.
+        labels[column] = texts.map(lambda text: " ".join(text.split())).to_numpy()[positions]
     invalid = pd.concat([numbers.isna(), labels == ""], axis=1).astype(bool)
     keep = ~invalid.any(axis=1)
     if not keep.all():

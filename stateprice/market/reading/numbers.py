@@ -15,6 +15,7 @@ from stateprice.market.reading.table import Table
 
 _DECORATION = re.compile(r"[$€£¥₹]|\b(?:USD|EUR|GBP|CHF|JPY|INR)\b|^['=]|\"")
 _GROUPING_BLANK = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _NOT_PLAIN = re.compile(r"[^0-9.+-]")
 
 
@@ -31,6 +32,7 @@ def parse_number(text: str, decimal: str) -> float | None:
     """The value of ``text`` under the given decimal mark, or None if it has none. "4%" is 0.04."""
     spelling = _SPELLINGS[decimal]
     if not spelling.fullmatch(text):
+        text = text.translate(_FULL_WIDTH)
         text = _GROUPING_BLANK.sub("", _DECORATION.sub("", text)).replace("−", "-").strip()
         text = re.sub(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", re.sub(r"\s+%", "%", text))
         if not spelling.fullmatch(text):

@@ -21,6 +21,8 @@ def read_parquet(data: bytes) -> pd.DataFrame:
         _require_small(file.metadata)
         # Nested cells hold no quote or price, and cannot be compared.
         flat = [field.name for field in file.schema_arrow if not pyarrow.types.is_nested(field.type)]
+        # A text that is stored once stays so, however many rows repeat it.
+        file = parquet.ParquetFile(io.BytesIO(data), read_dictionary=flat)
         frame = file.read(columns=flat).to_pandas()
     except InputError:
         raise

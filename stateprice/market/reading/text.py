@@ -21,6 +21,7 @@ _CONTAINERS = {
     b"%PDF": "a PDF document",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _SAMPLE = 65536
 
 
@@ -52,7 +53,8 @@ def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
             ) from None
     # Code pages agree on digits and English names, so the wrong one cannot change a number.
     notes.append("The text is not UTF-8 and was read as Windows-1252; `encoding=` chooses another code page.")
-    return data.decode("cp1252", errors="replace")
+    # Byte by byte, so that one stray letter does not spoil the rest of a UTF-8 file.
+    return data.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES)
 
 
 def _evident_encoding(data: bytes) -> str | None:
