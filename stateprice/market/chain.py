@@ -5,20 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from stateprice._errors import InputError
 from stateprice._result import Check
 from stateprice.market.draft import Draft
 from stateprice.market.forward import estimate_forward
-from stateprice.market.screening import (
-    Reason,
-    Screen,
-)
+from stateprice.market.screening import MIN_STRIKES, Reason, Screen
 from stateprice.market.selection import DAYS_PER_YEAR, TAU_ADVICE, select_expiry
 from stateprice.market.validation import number_option, require_finite, require_positive, standardize
 
 # Zero bids and in-the-money quotes are part of any healthy chain; these are not.
-_FAULTS = (Reason.INVALID, Reason.CROSSED, Reason.UNDER_BOUND, Reason.OVER_BOUND)
+_FAULTS = (Reason.INVALID, Reason.CROSSED, Reason.ARBITRAGE, Reason.UNDER_BOUND, Reason.OVER_BOUND)
 _MAX_FAULTY_SHARE = 0.1
 _PLAUSIBLE_VOLATILITY = (0.015, 5.0)
+_UNTRADED = Check(
+    "traded",
+    False,
+    "No contract of this expiry traded, though others in the file did, and there are no bids and asks.",
+    "The prices may be old, or come from the exchange's own model. Choose an expiry that traded.",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -84,6 +88,7 @@ def prepare_chain(
     rate: float | None = None,
     max_volatility: float | None = None,
     min_days: float | None = None,
+    min_strikes: int = MIN_STRIKES,
 ) -> Chain:
     """Choose an expiry, find its forward, screen its quotes and imply their volatilities.
 
@@ -103,23 +108,32 @@ def prepare_chain(
         Drop quotes whose annual implied volatility is higher.
     min_days : float, optional
         Refuse an expiry that is nearer.
+    min_strikes : int
+        Refuse an expiry with fewer usable strikes. Under six, the forward must pass its checks.
 
     Raises
     ------
     InputError
-        If the expiry is ambiguous or has passed, or fewer than six strikes are usable.
+        If the expiry is ambiguous or has passed, or too few strikes are usable.
     """
     forward = number_option("forward", forward, positive=True)
     rate = number_option("rate", rate, positive=False)
     max_volatility = number_option("max_volatility", max_volatility, positive=True)
-    rows = select_expiry(standardize(quotes), expiry, date)
+    everything = standardize(quotes)
+    rows = select_expiry(everything, expiry, date)
     require_positive(rows["strike"], "Correct or remove those rows.")
     require_finite(rows["tau"], TAU_ADVICE)
 
-    draft = Draft(rows, root, number_option("min_days", min_days, positive=False))
+    draft = Draft(rows, root, number_option("min_days", min_days, positive=False), min_strikes)
     carry = draft.carry(forward, rate)
     found = estimate_forward(draft.book[draft.screen.kept], carry, draft.has_spreads)
     usable = draft.usable_quotes(found, max_volatility)
+    doubts = [check.message for check in found.checks if not check.passed]
+    if doubts and usable["strike"].nunique() < MIN_STRIKES:
+        raise InputError(f"The strikes are few and the forward is in doubt. {doubts[0]}")
+    checks = [*found.checks, _fault_check(draft.screen), _volatility_check(usable, draft.tau)]
+    if not draft.use_mids and (everything["volume"] > 0).any() and not (rows["volume"] > 0).any():
+        checks.append(_UNTRADED)
     source = quotes.attrs.get("source", "")
     return Chain(
         quotes=usable,
@@ -135,7 +149,7 @@ def prepare_chain(
         forward_method=found.method,
         source=", ".join(map(str, source)) if isinstance(source, list | tuple) else str(source),
         notes=(*quotes.attrs.get("notes", ()), *draft.notes),
-        checks=(*found.checks, _fault_check(draft.screen), _volatility_check(usable, draft.tau)),
+        checks=tuple(checks),
     )
 
 
@@ -145,12 +159,12 @@ def _first_day(days: pd.Series) -> pd.Timestamp | None:
 
 
 def _fault_check(screen: Screen) -> Check:
-    faulty = sum(int(np.sum(screen.reasons == reason.value)) for reason in _FAULTS)
+    faulty = sum(int(np.sum(screen.reasons[~screen.spare] == reason.value)) for reason in _FAULTS)
     total = faulty + int(screen.kept.sum())
     return Check(
         "quote_quality",
         faulty <= _MAX_FAULTY_SHARE * total,
-        f"{faulty} of {total} candidate quotes were crossed, negative or outside the no-arbitrage bounds.",
+        f"{faulty} of {total} candidate quotes were crossed, negative, stale or outside the price bounds.",
         "The rest may be faulty too. Check the columns, the units and the forward.",
     )
 

@@ -5,10 +5,11 @@ import pandas as pd
 
 from stateprice._errors import InputError
 from stateprice._types import Floats
+from stateprice.market.arbitrage import stale_quotes
 from stateprice.market.black import black_vega, implied_total_volatility
+from stateprice.market.exercise import INFERRED_NOTE, STATED_NOTE, UNKNOWN_NOTE
 from stateprice.market.forward import Carry, Forward
 from stateprice.market.screening import (
-    MIN_STRIKES,
     Book,
     Reason,
     infer_tick,
@@ -21,8 +22,10 @@ from stateprice.market.selection import DAYS_PER_YEAR, MAX_SPAN_DAYS
 class Draft:
     """One expiry's rows on their way to a chain, with the reasons and notes gathered so far."""
 
-    def __init__(self, rows: pd.DataFrame, root: str | None, min_days: float | None) -> None:
-        self.rows = rows
+    def __init__(
+        self, rows: pd.DataFrame, root: str | None, min_days: float | None, min_strikes: int
+    ) -> None:
+        self.rows, self.min_strikes = rows, min_strikes
         self.notes: list[str] = []
         self.in_root = self._choose_root(root)
         self.screen, self.price, self.use_mids = screen_prices(rows, self.in_root)
@@ -34,6 +37,16 @@ class Draft:
         self.book = Book(
             self._column("strike"), self._column("is_call"), scale, self.price * scale, half_spread * scale
         )
+        if self.has_spreads:
+            self._drop_stale_quotes()
+
+    def _drop_stale_quotes(self) -> None:
+        stale = np.zeros(len(self.rows), dtype=bool)
+        for kind in (self.book.is_call, ~self.book.is_call):
+            which = kind & self.screen.kept
+            book = self.book[which]
+            stale[which] = stale_quotes(book.strike, book.price, book.half_spread)
+        self.screen.drop(stale, Reason.ARBITRAGE)
 
     def _column(self, name: str) -> np.ndarray:
         return self.rows[name].to_numpy()
@@ -64,7 +77,13 @@ class Draft:
         days = self._column("tau")[self.in_root] * DAYS_PER_YEAR
         tau = float(np.median(self._column("tau")[self.in_root]))
         typical = tau * DAYS_PER_YEAR
-        if tau <= 0:
+        if tau == 0:
+            raise InputError(
+                "The series expires on the day of the quotes, so by the calendar it has expired. If it was "
+                "still trading, give the time left as a fraction of a day (`days=0.25` is six hours, when "
+                "reading the quotes); otherwise choose a later expiry."
+            )
+        if tau < 0:
             raise InputError(
                 f"The series has expired: `tau` is {tau:.3g} years ({typical:.3g} days) and must be "
                 "positive. Choose a later expiry, or check the quote date."
@@ -129,7 +148,18 @@ class Draft:
             spot=self._typical("spot", positive=True),
             rate=rate,
             dividend_yield=dividend_yield,
+            american=self._stated_american(),
         )
+
+    def _stated_american(self) -> bool | None:
+        styles = self._column("american")[self.in_root]
+        return None if np.isnan(styles).all() else bool(np.nanmax(styles))
+
+    def _note_exercise(self, american: bool) -> None:
+        if self._stated_american() is None:
+            self.notes.append(INFERRED_NOTE if american else UNKNOWN_NOTE)
+        else:
+            self.notes.append(STATED_NOTE if american else "The options are European.")
 
     def _typical(self, name: str, *, positive: bool = False) -> float | None:
         values = self._column(name)[self.in_root]
@@ -141,7 +171,8 @@ class Draft:
     def usable_quotes(self, forward: Forward, max_volatility: float | None) -> pd.DataFrame:
         """Finish the screening, now that the forward is known."""
         book, level, discount = self.book, forward.value, forward.discount
-        self.notes += screen_against_forward(self.screen, book, level, discount, self.tick)
+        self.notes += screen_against_forward(self.screen, book, level, discount, self.tick, forward.american)
+        self._note_exercise(forward.american)
         volatility = implied_total_volatility(book.price / discount, level, book.strike, book.is_call)
         if max_volatility is not None:
             self.screen.drop(volatility > max_volatility * np.sqrt(self.tau), Reason.ABOVE_MAX_VOLATILITY)
@@ -187,10 +218,10 @@ class Draft:
     def _require_strikes(self, context: str = "") -> None:
         kept = self.screen.kept
         count = np.unique(self._column("strike")[kept]).size
-        if count < MIN_STRIKES:
+        if count < self.min_strikes:
             counts = pd.Series(self.screen.reasons[~kept]).value_counts()
             dropped = ", ".join(f"{number} {reason}" for reason, number in counts.items()) or "none"
             raise InputError(
-                f"Too few usable strikes: {count}, and a density needs {MIN_STRIKES}. Dropped from "
+                f"Too few usable strikes: {count}, and a density needs {self.min_strikes}. Dropped from "
                 f"{kept.size} quotes: {dropped}.{context} Choose a more liquid expiry or supply more strikes."
             )

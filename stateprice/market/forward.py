@@ -6,6 +6,7 @@ import numpy as np
 
 from stateprice._errors import InputError
 from stateprice._result import Check
+from stateprice.market.exercise import american_parity, shows_early_exercise
 from stateprice.market.parity import RATE_PRIOR_SD, Parity, fit_parity
 from stateprice.market.screening import Book
 from stateprice.market.unpaired import fit_unpaired
@@ -24,6 +25,14 @@ _ONE_KIND = Check(
     "strike, so the forward rests on the shape fitted to that wing.",
     "Give `forward`, or `spot` with `rate` and `dividend_yield`.",
 )
+# Beyond this, an ordinary rate moves the forward by a tenth of an index's standard deviation.
+_HARMLESS_YEARS = 0.25
+_NO_CARRY = Check(
+    "forward_evidence",
+    False,
+    "The quotes do not show the forward, and over more than three months a rate of zero is a poor guess.",
+    "Give `forward`, or `rate` and `dividend_yield`.",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +45,7 @@ class Carry:
     spot: float | None = None
     rate: float | None = None
     dividend_yield: float | None = None
+    american: bool | None = None
 
     @property
     def discount(self) -> float | None:
@@ -50,11 +60,22 @@ class Forward:
     discount: float
     method: str
     checks: tuple[Check, ...] = ()
+    american: bool = False
 
 
 def estimate_forward(book: Book, carry: Carry, has_spreads: bool) -> Forward:
     """Use a given forward, else parity, else the file's forward, else carry or the shape of the smile."""
     parity = fit_parity(book, carry.tau, carry.discount, has_spreads)
+    american = carry.american
+    if parity is not None and parity.forward > 0:
+        if american is None:
+            american = shows_early_exercise(book, parity, carry.tau, has_spreads)
+        if american:
+            parity = american_parity(book, parity, carry.tau, carry.discount, carry.spot, has_spreads)
+    return replace(_best_forward(book, parity, carry, has_spreads), american=bool(american))
+
+
+def _best_forward(book: Book, parity: Parity | None, carry: Carry, has_spreads: bool) -> Forward:
     stated = carry.given_forward or carry.listed_forward
     if parity is None or (stated and parity.misses.size < _ENOUGH_PAIRS):
         if stated is None:
@@ -124,7 +145,8 @@ def _from_carry(carry: Carry, spot: float) -> Forward:
         for name, value in (("rate", carry.rate), ("dividend yield", carry.dividend_yield))
     ]
     method = f"With no put-call pairs, the forward is the spot {spot:g} carried at {' and '.join(terms)}."
-    return Forward(spot * float(np.exp(growth)), carry.discount or 1.0, method)
+    checks = (_NO_CARRY,) if carry.rate is None and carry.tau > _HARMLESS_YEARS else ()
+    return Forward(spot * float(np.exp(growth)), carry.discount or 1.0, method, checks)
 
 
 def _rate(discount: float, tau: float) -> float:

@@ -34,7 +34,7 @@ def fit_parity(book: Book, tau: float, discount: float | None, has_spreads: bool
 
     With a `discount`, only the forward is fitted.
     """
-    calls, puts = _pairs(book)
+    calls, puts = pair_up(book)
     if not calls.price.size:
         return None
     near = _near_the_money(calls.price + puts.price, calls.strike)
@@ -70,7 +70,7 @@ def fit_parity(book: Book, tau: float, discount: float | None, has_spreads: bool
     )
 
 
-def _pairs(book: Book) -> tuple[Book, Book]:
+def pair_up(book: Book) -> tuple[Book, Book]:
     """Calls and puts of equal strike. Repeated trades pair off, those nearest in spot first."""
     calls, puts = book[book.is_call], book[~book.is_call]
     shared, first_call, first_put = np.intersect1d(

@@ -16,6 +16,7 @@ _DECIMAL_TICKS = [step * 10.0**power for power in range(-8, 3) for step in (1, 2
 _TICKS = np.array(sorted([*_DECIMAL_TICKS, 1 / 8, 1 / 16, 1 / 32, 1 / 64], reverse=True))
 # The tick of unrounded prices, relative to the strikes. It keeps every weight finite.
 _TICK_FLOOR = 1e-8
+_FORWARD_SLACK = 2e-4
 
 
 class Reason(StrEnum):
@@ -30,6 +31,7 @@ class Reason(StrEnum):
     STALE = "stale untraded"
     DUPLICATE = "exact duplicate"
     NO_SPOT = "no spot for the trade"
+    ARBITRAGE = "stale by arbitrage"
     IN_THE_MONEY = "in the money"
     UNDER_BOUND = "under the lower bound"
     OVER_BOUND = "over the upper bound"
@@ -62,6 +64,8 @@ class Screen:
     def __init__(self, size: int) -> None:
         self.reasons = np.full(size, "", dtype=object)
         self.kept = np.ones(size, dtype=bool)
+        # In the money and not needed, whatever else is wrong with it.
+        self.spare = np.zeros(size, dtype=bool)
 
     def drop(self, which: Bools, reason: Reason) -> None:
         """Drop those of the marked rows that are still kept."""
@@ -89,8 +93,8 @@ def screen_prices(rows: pd.DataFrame, in_root: Bools) -> tuple[Screen, Floats, b
         screen.drop(np.isnan(price), Reason.MISSING)
         screen.drop((price < 0) | np.isinf(price), Reason.INVALID)
         screen.drop(price == 0, Reason.ZERO_PRICE)
-        # A volume of zero throughout means that volume was not recorded.
-        screen.drop((volume == 0) & (volume[in_root] > 0).any(), Reason.STALE)
+        # Exchanges leave an untraded row's volume blank. None throughout means that it was not recorded.
+        screen.drop(~(volume > 0) & (volume[in_root] > 0).any(), Reason.STALE)
     keys = ["strike", "is_call", "tau", "spot", "forward"]
     keys += ["bid", "ask"] if use_mids else ["price"]
     repeated = np.zeros(len(rows), dtype=bool)
@@ -125,7 +129,7 @@ def infer_tick(prices: Floats, typical_strike: float) -> float:
 
 
 def screen_against_forward(
-    screen: Screen, book: Book, forward: float, discount: float, tick: float
+    screen: Screen, book: Book, forward: float, discount: float, tick: float, american: bool
 ) -> list[str]:
     """Keep the out-of-the-money side within the no-arbitrage bounds. Returns notes on any stand-ins."""
     strike = book.strike
@@ -139,7 +143,15 @@ def screen_against_forward(
         covered = np.unique(book.quoted_strike[sound & side])
         if covered.size < _MIN_SIDE:
             stands_in |= side & ~outside & ~np.isin(book.quoted_strike, covered)
-    screen.drop(~outside & ~stands_in, Reason.IN_THE_MONEY)
+    screen.spare = ~outside & ~stands_in
+    spare = screen.spare & screen.kept
+    # A mid under the bound is no fault while the ask is over it, and the forward has an error of its own.
+    slack = book.half_spread + _FORWARD_SLACK * forward
+    premium = american * abs(1 - discount) * np.maximum(forward, strike)
+    screen.drop(spare & (time_value < -slack), Reason.UNDER_BOUND)
+    screen.drop(spare & (time_value > ceiling + slack + premium), Reason.OVER_BOUND)
+    screen.drop(_contradicted(strike, time_value, spare, sound, 3 * slack + premium), Reason.STRAY)
+    screen.drop(spare, Reason.IN_THE_MONEY)
     screen.drop(time_value <= -tick / 2, Reason.UNDER_BOUND)
     screen.drop(time_value >= ceiling, Reason.OVER_BOUND)
     screen.drop(time_value < tick / 2, Reason.NO_TIME_VALUE)
@@ -148,3 +160,23 @@ def screen_against_forward(
         if count := np.sum(screen.kept & stands_in & (book.is_call == is_call)):
             notes.append(f"In-the-money {used} ({count}) stand in for missing out-of-the-money {absent}.")
     return notes
+
+
+def _contradicted(strike: Floats, time_value: Floats, spare: Bools, sound: Bools, slack: Floats) -> Bools:
+    """In-the-money quotes whose time value is far from that of every out-of-the-money neighbour.
+
+    By parity the two kinds share a time value. Asking the strikes on either side as well keeps a fault
+    in the quote's own twin from being blamed on it.
+    """
+    order = np.flatnonzero(sound)[np.argsort(strike[sound])]
+    if order.size < _MIN_SIDE or not spare.any():
+        return np.zeros_like(spare)
+    position = np.searchsorted(strike[order], strike)
+    # Beyond the last quoted strike, the time value lies between zero and that strike's.
+    padded = np.pad(time_value[order], (1, 2))
+    around = padded[position[:, None] + np.arange(3)]
+    miss = np.maximum(time_value - around.max(axis=1), around.min(axis=1) - time_value)
+    # Closing prices and trades scatter by far more than their tick.
+    scatter = np.median(np.abs(time_value - around[:, 1])[spare])
+    at_the_money = np.sort(time_value[order])[-2]
+    return spare & (miss > np.maximum(slack, max(10 * scatter, at_the_money / 2)))

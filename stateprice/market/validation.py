@@ -9,6 +9,7 @@ from stateprice._errors import InputError
 
 _NUMBERS = ("strike", "tau", "bid", "ask", "price", "spot", "rate", "dividend_yield", "forward", "volume")
 _IS_CALL = {"call": True, "calls": True, "c": True, "put": False, "puts": False, "p": False}
+_AMERICAN = {"american": 1.0, "a": 1.0, "european": 0.0, "e": 0.0, "": np.nan}
 
 
 def standardize(quotes: pd.DataFrame) -> pd.DataFrame:
@@ -19,6 +20,7 @@ def standardize(quotes: pd.DataFrame) -> pd.DataFrame:
     columns |= {name: _days(quotes, name) for name in ("date", "expiry")}
     roots = quotes["root"].to_numpy(dtype=object, na_value="") if "root" in quotes else [""] * len(quotes)
     columns["root"] = np.char.strip(np.asarray(roots, dtype=str))
+    columns["american"] = _american(quotes)
     return pd.DataFrame(columns)
 
 
@@ -135,6 +137,20 @@ def _is_call(kind: pd.Series) -> np.ndarray:
             f"{labels.tolist()[meanings.index(None)]!r}. Map the column to those words."
         )
     return np.array(meanings, dtype=bool)[codes]
+
+
+def _american(quotes: pd.DataFrame) -> np.ndarray:
+    """One for American exercise, zero for European and NaN where it is not stated."""
+    if "exercise" not in quotes:
+        return np.full(len(quotes), np.nan)
+    codes, labels = pd.factorize(quotes["exercise"])
+    meanings = [_AMERICAN.get(str(label).strip().lower()) for label in labels]
+    if None in meanings:
+        raise InputError(
+            f"`exercise` must be 'american' or 'european' (or A or E, in any case); got "
+            f"{labels.tolist()[meanings.index(None)]!r}. Map the column to those words."
+        )
+    return np.array([*meanings, np.nan])[codes]
 
 
 def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:

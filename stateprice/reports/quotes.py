@@ -17,6 +17,7 @@ MEANINGS: dict[str, str] = {
     Reason.STALE: "Did not trade while others did, so its price may be old.",
     Reason.DUPLICATE: "Repeats an earlier row.",
     Reason.NO_SPOT: "Cannot be put on the common forward.",
+    Reason.ARBITRAGE: "Allows an arbitrage against nearby strikes, as quotes left from other days do.",
     Reason.IN_THE_MONEY: "No fault: out-of-the-money options tell the same more precisely.",
     Reason.UNDER_BOUND: "Cheaper than its discounted intrinsic value.",
     Reason.OVER_BOUND: "Dearer than the most that it can be worth.",
@@ -46,5 +47,5 @@ def notes_section(chain: Chain) -> Section:
         f"The forward is {number(chain.forward, 6)} and the discount factor {chain.discount:.5f}.{spot} "
         f"{chain.forward_method}"
     )
-    european = "Options are treated as European, and time is counted in years of 365 days."
-    return Section("Inferred and assumed", [Bullets([forward, *chain.notes, european])])
+    day_count = "Time is counted in years of 365 days."
+    return Section("Inferred and assumed", [Bullets([forward, *chain.notes, day_count])])

@@ -39,7 +39,7 @@ def test_the_form_of_a_hand_built_frame_does_not_matter_and_it_is_left_alone():
     chain = prepare_chain(odd)
     pd.testing.assert_frame_equal(odd, before)
     pd.testing.assert_frame_equal(chain.quotes, prepare_chain(plain).quotes)
-    assert (chain.notes, chain.source, chain.spot) == (("A note.",), "a.csv, b.csv", None)
+    assert (chain.notes[:1], chain.source, chain.spot) == (("A note.",), "a.csv, b.csv", None)
 
 
 @pytest.mark.parametrize("unit", [1e-4, 1e3])

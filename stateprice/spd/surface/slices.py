@@ -1,6 +1,5 @@
 """The quotes of every date and expiry, each screened on its own forward, with an account of the rest."""
 
-from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +10,6 @@ from stateprice._errors import InputError
 from stateprice._progress import progress
 from stateprice._types import Floats
 from stateprice.market.chain import prepare_chain
-from stateprice.market.draft import Draft
-from stateprice.market.forward import estimate_forward
 from stateprice.market.selection import DAYS_PER_YEAR, series_labels
 from stateprice.market.validation import standardize
 
@@ -81,7 +78,7 @@ def prepare_slices(quotes: pd.DataFrame, screening: dict[str, Any], progressbar:
             record |= {"tau": own["tau"].median(), "quotes": index.size, "used": 0, "forward": np.nan}
             record |= {"discount": np.nan, "failed_checks": "", "reason": ""}
             try:
-                kept, rest, facts = _screen(quotes.iloc[index], own, screening)
+                kept, rest, facts = _screen(quotes.iloc[index], screening)
             except InputError as error:
                 rest, facts = _all_dropped(own), {"reason": str(error)}
             else:
@@ -101,45 +98,15 @@ def prepare_slices(quotes: pd.DataFrame, screening: dict[str, Any], progressbar:
     )
 
 
-class _ThinDraft(Draft):
-    """A surface borrows its shape from the neighbouring slices, so a single strike is of use."""
-
-    def _require_strikes(self, context: str = "") -> None:
-        if not self.screen.kept.any():
-            counts = ", ".join(f"{count} {why}" for why, count in Counter(self.screen.reasons).items())
-            raise InputError(f"No quote is usable: {counts}.{context}")
-
-
 def _screen(
-    quotes: pd.DataFrame, rows: pd.DataFrame, screening: dict[str, Any]
+    quotes: pd.DataFrame, screening: dict[str, Any]
 ) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
     """The quotes kept, those dropped, and the slice's entries in the table."""
-    try:
-        chain = prepare_chain(quotes, **screening)
-    except InputError:
-        # Any fault other than too few strikes is raised again.
-        return _screen_thin(rows, screening)
+    # A surface borrows its shape from the neighbouring slices, so a single strike is of use.
+    chain = prepare_chain(quotes, min_strikes=1, **screening)
     failed = ", ".join(check.name for check in chain.checks if not check.passed)
     facts = {"tau": chain.tau, "forward": chain.forward, "discount": chain.discount, "failed_checks": failed}
     return chain.quotes, chain.dropped, facts
-
-
-def _screen_thin(
-    rows: pd.DataFrame, screening: dict[str, Any]
-) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
-    if not (np.isfinite(rows[["strike", "tau"]]).all(axis=None) and (rows["strike"] > 0).all()):
-        raise InputError("A strike is missing or not positive, or a time to expiry is missing.")
-    draft = _ThinDraft(rows, screening["root"], screening["min_days"])
-    carry = draft.carry(None, screening["rate"])
-    found = estimate_forward(draft.book[draft.screen.kept], carry, draft.has_spreads)
-    if doubts := [check.message for check in found.checks if not check.passed]:
-        raise InputError(f"The strikes are few and the forward is in doubt. {doubts[0]}")
-    kept = draft.usable_quotes(found, screening["max_volatility"])
-    return (
-        kept,
-        draft.dropped_quotes(),
-        {"tau": draft.tau, "forward": found.value, "discount": found.discount},
-    )
 
 
 def _all_dropped(rows: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,95 @@
+"""What was understood of a file, as lines for a terminal."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stateprice.market.overview import survey_expiries
+
+_MAX_EXPIRIES = 60
+_MAX_NOTES = 8
+_WEEKEND = 5
+
+
+def describe_quotes(quotes: pd.DataFrame, **screening: Any) -> list[str]:
+    """The facts, inferences and expiries of what `read_quotes` returned, and what it still needs."""
+    table, total = survey_expiries(quotes, _MAX_EXPIRIES, **screening)
+    calls = int((quotes["kind"] == "call").sum())
+    lines = [
+        f"{quotes.attrs['source']}: {len(quotes):,} option quotes, {calls:,} of them calls",
+        *(f"  {name.capitalize()}: {_span(quotes[name])}" for name in ("date", "spot", "rate")),
+        *_section("Inferred in reading", quotes.attrs["notes"]),
+    ]
+    shown = f"{total:,}" if len(table) == total else f"{len(table)} of {total:,}: the first and last dates"
+    lines += ["", f"Expiries ({shown})", *_expiry_lines(table)]
+    notes = Counter(note for own in table["notes"] for note in own)
+    listed = [f"{note} ({count} of {len(table)})" for note, count in notes.most_common(_MAX_NOTES)]
+    if len(notes) > _MAX_NOTES:
+        listed.append(f"{len(notes) - _MAX_NOTES} more: choose one expiry to see its own.")
+    return (
+        lines
+        + _section("Inferred in screening", listed)
+        + _section("To fit a density", _needs(quotes, table))
+    )
+
+
+def describe_prices(prices: pd.Series) -> list[str]:
+    """The span, calendar and inferences of what `read_prices` returned."""
+    days = pd.DatetimeIndex(prices.index)
+    gaps = np.diff(days.to_numpy()) / np.timedelta64(1, "D")
+    lines = [
+        f"{prices.attrs['source']}: a price history of {len(prices):,} rows",
+        f"  Dates: {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}",
+        f"  Prices: {prices.min():.8g} to {prices.max():.8g}, the last {prices.iloc[-1]:.8g}",
+    ]
+    if gaps.size:
+        week = "weekends included" if np.mean(days.day_of_week >= _WEEKEND) > 0.2 else "weekdays"
+        lines.append(
+            f"  Calendar: {week}, {365.25 / gaps.mean():.0f} rows a year; gaps up to {gaps.max():.3g} days"
+        )
+    return lines + _section("Inferred in reading", prices.attrs["notes"])
+
+
+def _section(title: str, items: list[str]) -> list[str]:
+    return ["", title, *(f"  - {item}" for item in items)] if items else []
+
+
+def _span(values: pd.Series) -> str:
+    if values.isna().all():
+        return "not stated"
+    form = "%Y-%m-%d" if values.dtype.kind == "M" else ".8g"
+    low, high = format(values.min(), form), format(values.max(), form)
+    return low if low == high else f"{low} to {high} ({values.nunique():,} values)"
+
+
+def _expiry_lines(table: pd.DataFrame) -> list[str]:
+    layout = "  {:10}  {:10}  {:>7}  {:>6}  {:>14}  {:>9}  {}"
+    lines = [layout.format("date", "expiry", "days", "quotes", "usable strikes", "forward", "")]
+    for row in table.to_dict("records"):
+        cells = (("date", "%Y-%m-%d"), ("expiry", "%Y-%m-%d"), ("days", ".5g"), ("quotes", ","))
+        cells_after = (("strikes", ","), ("forward", ".6g"))
+        texts = ["-" if pd.isna(row[name]) else format(row[name], form) for name, form in cells + cells_after]
+        doubts = f"fails: {', '.join(row['failed'])}" if row["failed"] else ""
+        lines.append(layout.format(*texts, row["problem"] or doubts))
+    return [line.rstrip() for line in lines]
+
+
+def _needs(quotes: pd.DataFrame, table: pd.DataFrame) -> list[str]:
+    needs = []
+    if quotes["tau"].isna().any():
+        lacking = " and ".join(f"`{name}`" for name in ("date", "expiry") if quotes[name].isna().any())
+        instead = ", or `days`" if quotes["expiry"].nunique() <= 1 else ""
+        needs.append(f"Add {lacking}{instead}: the file does not give the time to expiry.")
+    if quotes["date"].nunique() > 1:
+        needs.append("Choose a quote date with `date`.")
+    if table["date"].duplicated().any():
+        needs.append("Choose an expiry with `expiry`, as a date or a number of days.")
+    if quotes["kind"].nunique() == 1:
+        carry = [f"`{name}`" for name in ("spot", "rate", "dividend_yield") if quotes[name].isna().all()]
+        if carry:
+            needs.append(
+                f"One kind of option shows the forward poorly: add `forward`, or {', '.join(carry)}."
+            )
+    return needs
