@@ -41,6 +41,7 @@ LAYOUTS = {
     .replace(".25", ",25")
     .replace("0.0\n", "0\n"),
     "price first": written("", "{p} {d:%d-%b-%y}"),
+    "month names": written("Date,Close", "{d:%d %b %Y},{p}"),
     "unix": written("t,c", "{unix},{p}"),
     "milliseconds": written("timestamp,close", "{unix}000,{p}"),
     "quantmod": written("Index,X.Open,X.Close,X.Adjusted", "{d:%Y-%m-%d},1,{p},{p}"),
@@ -107,6 +108,7 @@ def test_the_user_chooses_the_column(read, options):
         ("date,close\n2021-03-15,1\n,2\n2021-03-17,2", "no date: line 3"),
         ("date,close\n2021-03-15,1,200\n2021-03-16,2\n2021-03-17,2", "Line 2 has 3 fields"),
         ("date,close\n2021-03-15 09:75,1\n2021-03-16,2", "time of day"),
+        ("date,close\n2021-03,1\n2021-04,2", "Line 2 has '2021-03'"),
         ("date,a,b\n2021-03-15,1,2", "Several columns"),
         ("date,volume\n2021-03-15,1", "No column holds the prices"),
         ("date,ticker,close\n2021-03-15,A,1\n2021-03-16,B,2", "several assets"),

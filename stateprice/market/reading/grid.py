@@ -13,6 +13,8 @@ from stateprice.market.reading import limits
 _NUMBER = re.compile(r"[-+−(]?[$€£₹]?[.,]?\d(?:[\d.,'’\s]*\d)?\.?(?:e[-+]?\d+)?\s?[%$€£)]?", re.IGNORECASE)
 _DELIMITER = re.compile(r"[\t;,|]")
 _WORD = re.compile(r'"([^"]*)"|([^ \t\n]+)')
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_SPELT_DATE = re.compile(rf"\b(?:\d\d? {_MONTH}|{_MONTH} \d\d?,?) \d{{2,4}}\b", re.IGNORECASE)
 _LINE = re.compile(r"^.*\n?", re.MULTILINE)
 _SAMPLE_LINES = 200
 
@@ -53,8 +55,10 @@ def find_delimiter(text: str) -> str:
     limits.require_shape(rows=text.count("\n"))
     sample = list(islice(filter(str.strip, lines_of(text)), _SAMPLE_LINES))
     limits.require_shape(columns=max(line.count(mark) for line in sample for mark in "\t;,| "))
+    # The day and the year of "18 Jun 2026" are no evidence that blanks set numbers apart.
+    masked = [_SPELT_DATE.sub("date", line) for line in sample]
     # Of equal scores the first wins, and tabs are blanks too, so the order matters.
-    scores = {delimiter: _score(sample, delimiter) for delimiter in "\t;,| "}
+    scores = {delimiter: _score(masked, delimiter) for delimiter in "\t;,| "}
     if sum("\t" in line.strip() for line in sample) > len(sample) / 2 and scores["\t"] > 0:
         del scores[" "]  # The blanks inside cells, as in "18 Jun 2026", would count as more numbers.
     delimiter = max(scores, key=scores.__getitem__)

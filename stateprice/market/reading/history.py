@@ -121,6 +121,7 @@ def _date_column(table: Table, price: int | None) -> int:
     # A price of 40,000 is also a spreadsheet's date, but prices are not in order.
     spelt = [c for c in dated if not all(map(looks_numeric, samples[c])) or samples[c][0].count(".") > 1]
     found = spelt or [c for c in dated if _is_ordered(samples[c])]
+    found = found or _named(table, ("date",))  # Reading it will name the cell that is no date.
     if not found:
         raise InputError(f"No column holds dates. {_listed(table)}. Name it, as in `columns='date=0'`.")
     table.notes.append(f"Dates are from column {table.label(found[0])}.")

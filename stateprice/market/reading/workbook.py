@@ -66,7 +66,8 @@ def _candidates(sheets: list[Any], name: str | None) -> list[Any]:
 
 def _rows(sheet: Any) -> list[Row]:
     sheet.reset_dimensions()  # Some programs declare too few rows, and the rest would be lost.
-    rows, width = [], 0
+    rows: list[Row] = []
+    width = 0
     for line, raw in enumerate(sheet.iter_rows(), start=1):
         width = max(width, len(raw))
         limits.require_shape(rows=line, cells=width * len(rows))
