@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from stateprice.market.reading.banners import with_upper_names, without_block_labels
@@ -79,7 +78,8 @@ def read_table(table: Table, name: str, options: Options) -> pd.DataFrame:
         quotes = quotes.sort_values("kind", kind="stable")  # Calls first, whichever side they stood on.
     quotes = with_spot_from_moneyness(quotes, notes)
     quotes["price"] = _price_or_mid(quotes, notes)
-    quotes["root"] = quotes["root"].where(quotes["root"] != "", np.nan)
+    roots = quotes["root"].dropna().unique()
+    quotes["root"] = quotes["root"].map({root: root.upper() for root in roots if root})
     if venue == "crypto" and looks_quoted_in_coin(quotes):
         quotes = from_coin(quotes, notes)
     return quotes[list(_DTYPES)].astype(_DTYPES)
@@ -99,7 +99,7 @@ def _parsed(table: Table, options: Options) -> tuple[pd.DataFrame, str | None, b
     for field, texts in _time_texts(table, roles, snapshot).items():
         quotes[field] = texts
     quotes, venue = with_symbol_facts(without_futures(quotes, notes), notes)
-    quotes = with_missing_marked(quotes, snapshot is not None, notes)
+    quotes = with_missing_marked(quotes, snapshot is not None or venue == "crypto", notes)
     quotes = with_underlying(quotes, venue == "crypto", notes)
     for name in ("rate", "dividend_yield"):
         if options.given[name] is None:

@@ -15,10 +15,13 @@ def with_upper_names(table: Table) -> Table:
     """Name the header's empty cells from the row above, where "Strike" spans both rows."""
     if not (table.titles and table.delimiter and any(table.header)):
         return table
+    if re.search(r"\d", table.titles[-1]):  # A title such as "Spot,1002.5" names no column.
+        return table
     header = list(table.header)
     for column, above in enumerate(table.titles[-1].split(table.delimiter)[: len(header)]):
         role = role_of(above)
-        if not header[column] and role and role.field in ("strike", "expiry", "date", "spot"):
+        is_open = header[column].lower() in ("", "price", "date")  # "Strike" above "Price" is one name.
+        if is_open and role and role.field in ("strike", "expiry", "spot") and not _has(header, role.field):
             header[column] = above.strip()
             table.notes.append(f"Column {column} takes its name, {header[column]!r}, from the row above.")
     return replace(table, header=header)
@@ -42,6 +45,10 @@ def without_block_labels(table: Table) -> tuple[Table, pd.Series | None]:
     table.notes.append("Calls and puts are stacked in blocks, under rows that name them.")
     filled = kinds.astype("category").ffill().astype(object).drop(rows.index)
     return replace(table, cells=table.cells.drop(rows.index)), filled
+
+
+def _has(header: list[str], field: str) -> bool:
+    return any(role and role.field == field for role in map(role_of, header))
 
 
 def _kind_of(text: str) -> str | None:

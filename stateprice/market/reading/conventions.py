@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from stateprice.market.reading.roles import PRICES
+
 # Futures among options: "XX" in NSE's bhavcopy, and Deribit's BTC-PERPETUAL or BTC-26MAR21.
 _FUTURE_KINDS = ("xx", "fut")
 _FUTURE_SYMBOL = r"[A-Z_]+-(?:PERPETUAL|\d{1,2}[A-Z]{3}\d\d)"
@@ -29,11 +31,13 @@ def without_futures(quotes: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 def with_missing_marked(quotes: pd.DataFrame, zero_is_missing: bool, notes: list[str]) -> pd.DataFrame:
     """Turn the numbers that stand for no value into missing ones, and a volume left out into zero."""
     quotes = quotes.copy()
-    for field in {"bid", "ask", "price"} & {*quotes}:
+    for field in quotes.columns.intersection(PRICES):
         if (is_placeholder := quotes[field] == -1).any():
             notes.append("A price of -1 means that there is none.")
-        quotes[field] = quotes[field].mask(is_placeholder | (zero_is_missing & (quotes[field] == 0)))
-    for field in {"spot", "spot_bid", "spot_ask", "index", "forward"} & {*quotes}:
+        if (is_empty := zero_is_missing & (quotes[field] == 0)).any():
+            notes.append("In this layout a price of 0 means that there is none.")
+        quotes[field] = quotes[field].mask(is_placeholder | is_empty)
+    for field in quotes.columns.intersection(["spot", "spot_bid", "spot_ask", "index", "forward"]):
         if (is_zero := quotes[field] == 0).any():
             notes.append("An underlying's price of 0 means that there is none.")
             quotes[field] = quotes[field].mask(is_zero)

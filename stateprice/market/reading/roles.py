@@ -12,9 +12,9 @@ _SYNONYMS = {
     "side",
     "is_call": "iscall",
     "is_put": "isput",
-    "bid": "bid bidprice bestbid bidpx pxbid bids bestbidprice bid1price closingbid",
-    "ask": "ask askprice bestask offer bestoffer offerprice askpx pxask asks bestaskprice bestofferprice "
-    "ask1price closingask",
+    "bid": "bid bidprice bestbid bidpx pxbid bestbidprice bid1price closingbid bids",
+    "ask": "ask askprice bestask offer bestoffer offerprice askpx pxask bestaskprice bestofferprice "
+    "ask1price closingask asks",
     "price": "optionprice settle settlement settleprice settlementprice settlepr sttlmpric "
     "dailysettlementprice dailysettlemprice last lastprice lastsale ltp lastpx lasttradedprice "
     "lasttradeprice pxlast price prices premium close closeprice closingprice clspric lastpric mid "
@@ -115,7 +115,8 @@ def names_quotes(header: Sequence[str]) -> bool:
     """Whether a row names both a price and something that identifies a contract."""
     named = [role.field for role in roles_of(header) if role]
     fields = set(named)
-    if any(named.count(price) == 2 for price in PRICES) and not all(header):
-        return True  # The lower of two rows, whose empty cell is under "Strike".
+    twice = {price for price in PRICES if named.count(price) == 2}
+    if twice >= {"bid", "ask"} or (twice and not all(header)):
+        return True  # The lower of two rows, with "Strike" in the upper.
     prices, contracts = fields & {*PRICES, "either"}, fields & {"strike", "symbol", "either"}
     return bool(prices and contracts) and len(prices | contracts) > 1

@@ -31,7 +31,7 @@ def one_snapshot(table: Table, roles: dict[int, Role]) -> dict[int, Role]:
     recorded = [mark for mark in (AFTERNOON, CLOSE) if mark in asks and _has_quotes(table, asks[mark])]
     used = next(iter(chosen or recorded or asks))
     when = "15:45" if used == AFTERNOON else "end-of-day"
-    table.notes.append(f"Quotes and spot are those of the {when} snapshot alone, in which 0 is missing.")
+    table.notes.append(f"Quotes and spot are those of the {when} snapshot alone.")
     return {
         column: role
         for column, role in roles.items()

@@ -25,7 +25,6 @@ _COIN = re.compile(
     rf"{_DAY})-(?P<strike>\d+(?:[.D]\d+)?)-(?P<kind>[CP])(?:-USD[CT])?$"
 )
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-_TICKER = r"[$^_]?[A-Z][A-Z&.\-]*\d{0,3}"
 
 
 def with_symbol_facts(quotes: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame, str | None]:
@@ -40,7 +39,7 @@ def with_symbol_facts(quotes: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFr
         facts, venue = _parse(symbols)
         if venue:
             quotes = _with_facts(quotes, facts.iloc[positions], notes)
-        elif "root" not in quotes and symbols.str.fullmatch(_TICKER).all():
+        elif "root" not in quotes and "strike" in quotes and _are_tickers(quotes):
             # Plain tickers keep apart the underlyings of a file that has several.
             quotes = quotes.assign(root=symbols.str.lstrip("$^_").to_numpy()[positions])
     if "strike" not in quotes:
@@ -49,6 +48,11 @@ def with_symbol_facts(quotes: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFr
             "SPX260618C05000000 or BTC-26MAR21-40000-C. Name the column, as in `columns='strike=K'`."
         )
     return quotes, venue
+
+
+def _are_tickers(quotes: pd.DataFrame) -> bool:
+    """Whether a symbol stands for many strikes, as a contract's own does not."""
+    return bool(quotes.groupby("symbol")["strike"].nunique().median() > 1)
 
 
 def _with_facts(quotes: pd.DataFrame, facts: pd.DataFrame, notes: list[str]) -> pd.DataFrame:

@@ -135,7 +135,8 @@ def _by_strike(rows: pd.DataFrame, kind: str) -> pd.Series:
 def _require_plausible_strikes(quotes: pd.DataFrame, series: list[pd.DataFrame]) -> None:
     ratios = (quotes["strike"] / _underlying(quotes)).where(lambda ratio: ratio > 0).dropna()
     if len(ratios) and (ratios.min() > _FAR or ratios.max() < 1 / _FAR):
-        scale = 10.0 ** round(np.log10(ratios.median()))
+        power = np.log10(ratios.median())
+        scale = 10.0 ** (round(power) or np.sign(power))
         raise _scale_question(f"The strikes are about {ratios.median():.3g} times the spot", scale)
     curves = [_by_strike(rows, kind) for rows in series for kind in ("call", "put")]
     steps = [np.abs(np.diff(c) / np.diff(c.index)).max() for c in curves if len(c) > _MIN_PAIRS]
@@ -147,6 +148,6 @@ def _require_plausible_strikes(quotes: pd.DataFrame, series: list[pd.DataFrame])
 
 def _scale_question(doubt: str, scale: float) -> InputError:
     return InputError(
-        f"{doubt}, and no pairs of calls and puts settle their unit. Pass `strike_scale={scale:g}` to divide "
-        f"the strikes by {scale:g}, or `strike_scale=1` if they are right."
+        f"{doubt}, so their unit is in doubt. Pass `strike_scale={scale:g}` to divide the strikes by "
+        f"{scale:g}, or `strike_scale=1` if they are right; `spot=` corrects a wrong spot."
     )

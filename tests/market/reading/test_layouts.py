@@ -40,7 +40,7 @@ PLAIN = frame("date,expiry,strike,type,bid,ask,spot", DATE, EXPIRY, STRIKE, LETT
 LAYOUTS = {
     "optionmetrics": OPTIONMETRICS,
     "datashop": DATASHOP,
-    "deribit": DERIBIT,
+    "deribit": DERIBIT.assign(bids="[[0.1, 2]]", asks="[[0.2, 1]]"),
     "okx": frame(
         "instId,bidPx,askPx,idxPx,ts",
         named("ETH-USD-300329-{k:.0f}-{cp}"),
@@ -156,6 +156,7 @@ def test_two_header_rows_with_the_expiry_in_the_name_and_the_date_in_the_footer(
     text = f"Calls,,Strike,Puts,\nBid,Ask,,Bid,Ask\n{rows}Downloaded as of 01-15-2030 08:41am CDT\n"
     assert_is_the_chain(read(text, "xyz-exp-2030-03-29.csv"))
     assert_is_the_chain(read(text, "option-chain-ED-XYZ-29-Mar-2030.csv"))
+    assert_is_the_chain(read(text.replace("Ask,,Bid", "Ask,Price,Bid"), expiry=EXPIRY))
     assert read(text, "xyz-2030-03-29.csv")["expiry"].isna().all()
 
 
