@@ -12,6 +12,8 @@ from stateprice._types import Bools, Floats
 _REACH = 12
 # Fewer are isolated slips, which are judged better against the smile.
 _MIN_STALE = 4
+# No price moves faster than the discount factor with its strike; this allows for negative rates.
+_MAX_SLOPE = 1.1
 
 
 def stale_quotes(strike: Floats, price: Floats, half_spread: Floats) -> Bools:
@@ -24,11 +26,12 @@ def stale_quotes(strike: Floats, price: Floats, half_spread: Floats) -> Bools:
     while (blame := _blame(strike[live], price[live], half_spread[live])).any():
         stale[live[blame.argmax()]] = True
         live = np.delete(live, blame.argmax())
-    return stale & (stale.sum() >= _MIN_STALE)
+    # Where most are at fault the cause is another, such as wrong units, and later checks name it.
+    return stale & (_MIN_STALE <= stale.sum() < strike.size / 2)
 
 
 def _blame(strike: Floats, price: Floats, half_spread: Floats) -> Floats:
-    """For each quote, the share of its butterflies whose body is bid over the wings' asks."""
+    """Each quote's share of butterflies with a body bid over the wings' asks, or too steep a side."""
     steps = np.arange(1, _REACH + 1)
     body, down, up = np.meshgrid(np.arange(strike.size), steps, steps, indexing="ij")
     exists = (body >= down) & (body + up < strike.size)
@@ -38,4 +41,10 @@ def _blame(strike: Floats, price: Floats, half_spread: Floats) -> Floats:
     bid, ask = price - 2 * half_spread, price + 2 * half_spread
     broken = bid[body] > share * ask[low] + (1 - share) * ask[high]
     taken = np.bincount(legs.ravel(), minlength=strike.size)
-    return np.bincount(legs[:, broken].ravel(), minlength=strike.size) / np.maximum(taken, 1)
+    blamed = [legs[:, broken].ravel()]
+    # A stale run at the end of the strikes leaves the prices convex, but too steep.
+    for left, right in ((low, body), (body, high)):
+        gap = np.maximum(bid[left] - ask[right], bid[right] - ask[left])
+        steep = ~broken & (gap > _MAX_SLOPE * (strike[right] - strike[left]))
+        blamed += [left[steep], right[steep]]
+    return np.bincount(np.concatenate(blamed), minlength=strike.size) / np.maximum(taken, 1)

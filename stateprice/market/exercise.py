@@ -14,7 +14,8 @@ from stateprice.market.parity import Parity, fit_parity, pair_up
 from stateprice.market.screening import Book
 
 _TREE_STEPS = 60
-_ROUNDS = 5
+_MAX_ROUNDS = 40
+_RATE_TOLERANCE = 5e-5
 _FORWARD_STRIKES = 4
 _MIN_DEEP_PUTS = 4
 _MAX_YIELD = 0.2
@@ -75,11 +76,13 @@ def _without_premium(book: Book, plain: Parity, tau: float, spot: float | None, 
     """
     book = book[book.strike <= plain.forward + plain.straddle / 4]
     fit, premium = plain, np.zeros(book.price.size)
-    for _ in range(_ROUNDS):
+    for done in range(_MAX_ROUNDS):
         european = replace(book, price=book.price - premium)
         refit = fit_parity(european, tau, None, has_spreads)
         if refit is None or refit.misses.size < _MIN_DEEP_PUTS or not refit.forward > 0:
             break
+        if done and abs(refit.discount - fit.discount) < _RATE_TOLERANCE * tau:
+            return refit
         fit = refit
         interest = -np.log(fit.discount)
         payout = 0.0 if spot is None else np.clip(interest - np.log(fit.forward / spot), 0, _MAX_YIELD * tau)

@@ -54,13 +54,17 @@ def fit_unpaired(book: Book, tau: float, discount: float | None) -> Unpaired | N
     most = cubic if two_sided else max(cubic, min(_MAX_TERMS, strikes // 4))
     model = _PriceModel(book, forward, volatility, fixed, RATE_PRIOR_SD * tau)
     result = Unpaired(*model.fit(sorted({2, cubic, most})), two_sided)
+    allowed_error = 0.1 * volatility * forward
+    if result.forward_error >= allowed_error and most > cubic:
+        # Inside wide spreads, a flexible wing can stand in for the forward; a cubic cannot.
+        result = Unpaired(*model.fit(sorted({2, cubic})), two_sided)
     time_value = book.price / result.discount - intrinsic_value(result.forward, book.strike, book.is_call)
     if two_sided:
         shown = book.strike.min() < result.forward < book.strike.max()
     else:
         deepest = book.price >= np.sort(book.price)[-2]
         shown = time_value[deepest].min() < _DEEP * time_value.max()
-    return result if shown and result.forward_error < 0.1 * volatility * forward else None
+    return result if shown and result.forward_error < allowed_error else None
 
 
 def _start(book: Book, discount: float, two_sided: bool) -> tuple[float, float, Book] | None:
