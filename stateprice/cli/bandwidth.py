@@ -42,7 +42,7 @@ class Cells:
 
 
 def bandwidth(
-    file: Annotated[Path, Argument(metavar="TABLE", help="Any table, as delimited text.")],
+    file: Annotated[Path, Argument(metavar="TABLE", help="Any table, as text, xlsx or Parquet.")],
     *,
     y: Annotated[str, Option("--y", metavar="COL", help="The response: a name, or a position from 0.")],
     x: Annotated[list[str], Option("--x", metavar="COL...", help="The regressors: --x a b, or --x a,b.")],

@@ -15,7 +15,7 @@ def text(metavar: str, help: str) -> Any:
     return Option(metavar=metavar, help=help)
 
 
-QuoteFiles = Annotated[list[Path], Argument(metavar="FILE...", help="Option quotes, as delimited text.")]
+QuoteFiles = Annotated[list[Path], Argument(metavar="FILE...", help="Quotes, as text, xlsx or Parquet.")]
 Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write into.")]
 DEFAULT_OUTPUT = Path("out")
 Sensitivity = Annotated[

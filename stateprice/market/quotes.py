@@ -47,7 +47,7 @@ def read_quotes(
     Parameters
     ----------
     source : path, DataFrame or a list of them
-        Files are delimited text, plain or gzipped.
+        Files are delimited text, xlsx or Parquet, plain or in gzip or zip.
     spot : float, optional
         The price of the underlying. It replaces the file's.
     date, expiry : date or str, optional

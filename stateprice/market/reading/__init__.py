@@ -1,6 +1,5 @@
 """Reading tables as people have them, one stage a module.
 
-Any table: ``text`` (bytes to text), ``grid`` (text to cells), ``table`` (header, titles and footers), then
-``numbers`` and ``dates``. Option quotes: ``roles`` and ``columns`` (what each column holds), ``layout`` (a
-row per quote), ``symbols``, ``kinds``, ``titles``, ``maturity`` and ``rates``.
+``table`` gives any file as unparsed cells under a header, for ``numbers`` and ``dates`` to parse.
+``assembly`` takes such a table through the stages that make option quotes of it.
 """

@@ -32,6 +32,7 @@ _MISSING = frozenset(
     | {"nan", "nat", "null", "none", "nil", "missing", "\\n", "#value!", "#div/0!", "#num!", "#ref!"}
 )
 _SUMMARY = re.compile(r"(grand |sub)?totals?\b|sum\b|[^\d]+:$|\(?\d+ (rows|records)", re.IGNORECASE)
+_BANNER = re.compile(r"(call|put)s?( options)?:?", re.IGNORECASE)
 _MAX_TITLE_ROWS = 100
 _INDEX_NAMES = ("date", "datetime", "timestamp")
 
@@ -126,6 +127,7 @@ def _from_rows(
     if start:
         notes.append(f"The table starts on line {rows[start].line}; the lines above it are titles.")
     header = [] if drop_header else header
+    body = _with_padded_banners(body)
     width = _checked_width(body, header)
     cells = [row.cells[:width] for row in body]
     return Table(
@@ -216,6 +218,15 @@ def _is_footer(cells: list[str], above: list[str]) -> bool:
 
 def _shape(cell: str) -> str:
     return re.sub(r"\d", "0", re.sub(r"[^\W\d]", "a", cell))
+
+
+def _with_padded_banners(body: list[Row]) -> list[Row]:
+    """A lone "Puts" between two blocks heads the second; it is not a row that has lost its fields."""
+    padding = [""] * (usual_width(body) - 1)
+    return [
+        Row(line, cells + padding) if len(cells) == 1 and _BANNER.fullmatch(cells[0]) else Row(line, cells)
+        for line, cells in body
+    ]
 
 
 def _checked_width(body: list[Row], header: list[str]) -> int:
