@@ -183,4 +183,4 @@ def test_real_downloads_are_dated(market_data, pattern, options, date):
 def test_a_bare_banner_between_stacked_blocks_is_no_short_row(tmp_path):
     path = tmp_path / "stacked.csv"
     path.write_text("Calls\nStrike,Bid,Ask\n90,11,12\n100,4,5\nPuts\nStrike,Bid,Ask\n90,1,2\n100,4,5\n")
-    assert sp.read_quotes(path, days=30)["kind"].tolist() == ["call", "call", "put", "put"]
+    assert read_quotes(path, days=30)["kind"].tolist() == ["call", "call", "put", "put"]
