@@ -20,8 +20,11 @@ if TYPE_CHECKING:
     from stateprice.models.sensitivity_result import Sensitivity
     from stateprice.reports.output import plot, report
     from stateprice.reports.storage import load, save
+    from stateprice.spd.banded import BandTest, uniform_sheet
     from stateprice.spd.density import fit_density
     from stateprice.spd.density_fit import DensityFit
+    from stateprice.spd.kernel.fit import fit_pricing_kernel
+    from stateprice.spd.kernel.result import KernelFit
     from stateprice.spd.sensitivity import prior_sensitivity
     from stateprice.spd.surface.fit import fit_surface
     from stateprice.spd.surface.result import SurfaceFit
@@ -29,14 +32,17 @@ if TYPE_CHECKING:
     from stateprice.studies.panels import simulate_panel
 
 _HOMES = {
+    "BandTest": "spd.banded",
     "BandwidthFit": "models.bandwidth_fit",
     "Check": "_result",
     "DensityFit": "spd.density_fit",
+    "KernelFit": "spd.kernel.result",
     "Sensitivity": "models.sensitivity_result",
     "SurfaceFit": "spd.surface.result",
     "bandwidth_model": "models.bandwidth",
     "fit_bandwidth": "models.bandwidth",
     "fit_density": "spd.density",
+    "fit_pricing_kernel": "spd.kernel.fit",
     "fit_surface": "spd.surface.fit",
     "load": "reports.storage",
     "loo_predict": "likelihoods.loo",
@@ -48,15 +54,18 @@ _HOMES = {
     "save": "reports.storage",
     "simulate_panel": "studies.panels",
     "simulate_quotes": "studies.markets",
+    "uniform_sheet": "spd.banded",
 }
 
 __all__ = [
+    "BandTest",
     "BandwidthFit",
     "BandwidthWarning",
     "Check",
     "ConvergenceWarning",
     "DensityFit",
     "InputError",
+    "KernelFit",
     "Sensitivity",
     "StatepriceWarning",
     "SurfaceFit",
@@ -64,6 +73,7 @@ __all__ = [
     "bandwidth_model",
     "fit_bandwidth",
     "fit_density",
+    "fit_pricing_kernel",
     "fit_surface",
     "load",
     "loo_predict",
@@ -75,6 +85,7 @@ __all__ = [
     "save",
     "simulate_panel",
     "simulate_quotes",
+    "uniform_sheet",
 ]
 
 

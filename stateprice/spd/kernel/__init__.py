@@ -1,0 +1,1 @@
+"""The pricing kernel: the state-price density over the physical one."""
