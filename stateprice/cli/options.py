@@ -84,6 +84,22 @@ class Screening:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Smoothing:
+    """How one expiry's quotes become a density."""
+
+    method: Annotated[str, text("rookley|call-price", "The estimator.")] = "rookley"
+    keep_strays: Annotated[bool, Option("--keep-strays", help="Keep quotes far from their neighbours.")] = (
+        False
+    )
+    moneyness: Annotated[str, text("scaled|plain", "The smile's regressor.")] = "scaled"
+    weights: Annotated[str, text("precision|equal", "How the quotes are weighted.")] = "precision"
+    bandwidth: Annotated[float | None, Option(help="Fix the bandwidth; there is then no posterior.")] = None
+    tolerance: Annotated[str, text("SHARE|none", "The share of the half-spread that smoothing may cost.")] = (
+        "0.25"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Sampling:
     """The prior of a bandwidth, and how its posterior is drawn."""
 

@@ -26,12 +26,12 @@ def price(fit: DensityFit, value: float) -> str:
     return fixed(value, max(2 - int(np.floor(np.log10(width))), 0))
 
 
-def _is_simulated(fit: DensityFit) -> bool:
+def is_simulated(fit: DensityFit) -> bool:
     return "simulated" in fit.chain.source.lower()
 
 
 def title(fit: DensityFit) -> str:
-    return "State-price density" + (" of a simulated market" if _is_simulated(fit) else "")
+    return "State-price density" + (" of a simulated market" if is_simulated(fit) else "")
 
 
 def days(fit: DensityFit) -> str:
@@ -59,7 +59,7 @@ def _extrapolated(fit: DensityFit, *prices: float) -> bool:
 
 def _range(fit: DensityFit) -> str:
     low, high = fit.ppf([0.05, 0.95])
-    market = "This simulated market" if _is_simulated(fit) else "The option market"
+    market = "This simulated market" if is_simulated(fit) else "The option market"
     when = f"on {fit.chain.expiry:%Y-%m-%d}" if fit.chain.expiry is not None else f"in {days(fit)}"
     caveat = " That range reaches into the extrapolated tails." if _extrapolated(fit, low, high) else ""
     return (
