@@ -1,4 +1,4 @@
-"""How the smile behind Rookley's density was smoothed: the bandwidth, its cuts and its posterior."""
+"""How the curve behind a density was smoothed: the bandwidth, its cuts and its posterior."""
 
 from functools import partial
 
@@ -10,8 +10,10 @@ from stateprice.reports import posterior, references
 from stateprice.reports.page import Block, Chart, Section
 from stateprice.reports.style import BLUE, RED, log_scale
 from stateprice.reports.wording import chance, number
+from stateprice.spd.call_price import CallSmoother
 from stateprice.spd.cuts import Cuts
-from stateprice.spd.rookley import Rookley
+from stateprice.spd.estimator import Estimator
+from stateprice.spd.local_cubic import LocalCubic
 
 _RULES = {
     "standard error": "the largest bandwidth whose left-out errors are statistically as good as the best",
@@ -21,30 +23,35 @@ _RULES = {
 }
 
 
-def smoothing_references(rookley: Rookley) -> list[str]:
-    bayesian = posterior.REFERENCES if rookley.posterior else ()
-    return [references.ROOKLEY, references.HAERDLE_OKHRIN_WANG, *bayesian]
+def smoothing_references(estimator: Estimator) -> list[str]:
+    if not isinstance(estimator, LocalCubic):
+        return []
+    rookley = () if isinstance(estimator.smoother, CallSmoother) else (references.ROOKLEY,)
+    bayesian = posterior.REFERENCES if estimator.posterior else ()
+    return [*rookley, references.HAERDLE_OKHRIN_WANG, *bayesian]
 
 
-def smoothing_charts(rookley: Rookley, has_spreads: bool) -> dict[str, Chart]:
-    fit, cuts = rookley.posterior, rookley.cuts
-    if fit is None or cuts is None:
+def smoothing_charts(estimator: Estimator, has_spreads: bool) -> dict[str, Chart]:
+    if not isinstance(estimator, LocalCubic) or estimator.posterior is None or estimator.cuts is None:
         return {}
+    fit, cuts = estimator.posterior, estimator.cuts
     return _choice_charts(fit, cuts, has_spreads) | posterior.diagnostic_charts(fit)
 
 
-def smoothing_sections(rookley: Rookley, has_spreads: bool) -> list[Section]:
-    fit, cuts = rookley.posterior, rookley.cuts
-    method = f"The smile is a local cubic regression of implied volatility on {rookley.smoother.name}."
+def smoothing_sections(estimator: Estimator, has_spreads: bool) -> list[Section]:
+    if not isinstance(estimator, LocalCubic):
+        return []
+    smoother, fit, cuts = estimator.smoother, estimator.posterior, estimator.cuts
+    method = f"The fitted curve is a local cubic regression of {smoother.quantity} on {smoother.name}."
     if fit is None or cuts is None:
         fixed = (
-            f"{method} Its bandwidth was fixed at {rookley.bandwidth:g}, so there is no posterior and there "
-            "are no sampler diagnostics. Leave `bandwidth` unset to let the quotes choose it."
+            f"{method} Its bandwidth was fixed at {estimator.bandwidth:g}, so there is no posterior and "
+            "there are no sampler diagnostics. Leave `bandwidth` unset to let the quotes choose it."
         )
         return [Section("Bandwidth", [fixed])]
     opening = (
-        f"{method} Its bandwidth is estimated at {number(rookley.bandwidth, 3)}, and the density is averaged "
-        f"over the bandwidth's posterior (prior: {fit.prior.label}). {posterior.PSEUDO_LIKELIHOOD}"
+        f"{method} Its bandwidth is estimated at {number(estimator.bandwidth, 3)}, and the density is "
+        f"averaged over the bandwidth's posterior (prior: {fit.prior.label}). {posterior.PSEUDO_LIKELIHOOD}"
     )
     blocks: list[Block] = [
         opening,
@@ -57,7 +64,7 @@ def smoothing_sections(rookley: Rookley, has_spreads: bool) -> list[Section]:
 def _cuts_in_words(fit: BandwidthFit, cuts: Cuts) -> str:
     curves = profile(fit)
     text = (
-        "Cross-validation judges the smile, but the density is its second derivative and needs more "
+        "Cross-validation judges the curve, but the density is its second derivative and needs more "
         f"smoothing. The prior is therefore cut to bandwidths from {number(cuts.lower, 3)} to "
         f"{number(cuts.upper, 3)}. "
         f"The lower cut is {_RULES.get(cuts.rule, f'set by the rule “{cuts.rule}”')}. The cuts removed "
@@ -74,7 +81,7 @@ def _cuts_in_words(fit: BandwidthFit, cuts: Cuts) -> str:
 def _choice_charts(fit: BandwidthFit, cuts: Cuts, has_spreads: bool) -> dict[str, Chart]:
     scan = Chart(
         "Left-out error by bandwidth",
-        "The root mean square error in each strike's volatility when it is predicted from the other strikes.",
+        "The root mean square error at each strike when it is predicted from the other strikes.",
         partial(_scan, fit=fit, cuts=cuts, unit="half-spreads" if has_spreads else "half-ticks"),
     )
     return posterior.posterior_charts(fit) | {"cuts": scan}

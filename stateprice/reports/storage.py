@@ -23,10 +23,11 @@ from stateprice.models.table_fit import TableFit
 from stateprice.reports.codec import decode, encode
 from stateprice.reports.files import whole_file
 from stateprice.spd.bands import ErrorModel
+from stateprice.spd.call_price import CallCurve, CallSmoother
 from stateprice.spd.cuts import Cuts
 from stateprice.spd.density_fit import DensityFit
 from stateprice.spd.distribution import Distribution, Spliced
-from stateprice.spd.rookley import Rookley
+from stateprice.spd.local_cubic import LocalCubic
 from stateprice.spd.smile import Smile
 from stateprice.spd.smoother import Smoother
 from stateprice.spd.surface.regression import Regression
@@ -38,6 +39,8 @@ from stateprice.studies.study import Comparison, Study
 # All that a file can ask to have built. The names are part of the format: classes may move, names stay.
 CLASSES: dict[str, type] = {
     "bandwidth_fit": BandwidthFit,
+    "call_curve": CallCurve,
+    "call_smoother": CallSmoother,
     "chain": Chain,
     "check": Check,
     "comparison": Comparison,
@@ -46,7 +49,7 @@ CLASSES: dict[str, type] = {
     "distribution": Distribution,
     "error_model": ErrorModel,
     "prior": Prior,
-    "rookley": Rookley,
+    "rookley": LocalCubic,
     "sensitivity": Sensitivity,
     "smile": Smile,
     "smoother": Smoother,

@@ -6,10 +6,9 @@ import numpy as np
 from scipy import stats
 from scipy.interpolate import CubicSpline
 
-from stateprice._errors import InputError
 from stateprice._types import Floats
 from stateprice.spd.distribution import Distribution
-from stateprice.spd.smile import smile_values
+from stateprice.spd.envelope import Envelope, check_level
 from stateprice.spd.smoother import Smoother
 
 # The band comes from a fit at this share of the bandwidth, whose bias is small beside its noise.
@@ -43,19 +42,21 @@ class ErrorModel:
     below_loadings: Floats
     degrees_of_freedom: float
 
-    def draw(self, size: int, rng: np.random.Generator) -> Floats:
-        """Draws of z, (r, size)."""
-        scale = np.sqrt(rng.chisquare(self.degrees_of_freedom, size) / self.degrees_of_freedom)
-        return rng.standard_normal((self.density_loadings.shape[1], size)) / scale
+    def centre(self, k: Floats) -> Floats:
+        """The density on which bands are centred."""
+        return _interpolate(k, self.k, self.density)
 
-    def density_limits(self, k: Floats, level: float, seed: int) -> tuple[Floats, Floats]:
-        """Limits that hold the true density at all of k at once."""
-        loadings = _interpolate(k, self.k, self.density_loadings)
-        error = np.linalg.norm(loadings, axis=1)
-        deviations = loadings @ self.draw(_REPLICATES, np.random.default_rng(seed))
-        width = critical_value(deviations.T, error, level) * error + np.interp(k, self.k, self.bias)
-        centre = _interpolate(k, self.k, self.density)
-        return centre - width, centre + width
+    def deviations(self, k: Floats, size: int, rng: np.random.Generator) -> Floats:
+        """Draws (size, len(k)) of that density's noise."""
+        scale = np.sqrt(rng.chisquare(self.degrees_of_freedom, size) / self.degrees_of_freedom)
+        z = rng.standard_normal((self.density_loadings.shape[1], size)) / scale
+        return (_interpolate(k, self.k, self.density_loadings) @ z).T
+
+    def envelope(self, k: Floats, rng: np.random.Generator) -> Envelope:
+        """Bands that hold the true density at all of k at once."""
+        error = np.linalg.norm(_interpolate(k, self.k, self.density_loadings), axis=1)
+        bias = np.interp(k, self.k, self.bias)
+        return Envelope.symmetric(self.centre(k), error, self.deviations(k, _REPLICATES, rng), bias)
 
     def probability_margin(self, k: Floats, below: Floats, level: float) -> Floats:
         """The margin of error of the estimated probabilities ``below`` each k; NaN beyond the grid.
@@ -72,18 +73,6 @@ def _interpolate(k: Floats, grid: Floats, values: Floats) -> Floats:
     return CubicSpline(grid, values)(np.clip(k, grid[0], grid[-1]))
 
 
-def check_level(level: float, name: str = "level") -> float:
-    if not (isinstance(level, int | float | np.floating) and 0 < level < 1):
-        raise InputError(f"`{name}` must lie strictly between 0 and 1, such as 0.95; got {level!r}.")
-    return float(level)
-
-
-def critical_value(deviations: Floats, error: Floats, level: float) -> float:
-    """The quantile of the studentised supremum; ``deviations`` has a replicate in each row."""
-    suprema = np.max(np.abs(deviations) / np.maximum(error, np.finfo(float).tiny), axis=1)
-    return float(np.quantile(suprema, check_level(level)))
-
-
 def noise_level(smoother: Smoother, bandwidth: float) -> tuple[float, float]:
     """The quotes' error in units of their precision, and its degrees of freedom.
 
@@ -97,12 +86,12 @@ def noise_level(smoother: Smoother, bandwidth: float) -> tuple[float, float]:
     by_strike /= np.linalg.norm(by_strike, axis=1, keepdims=True)
     maker = by_strike - by_strike / precision @ hat * precision
     gram = maker @ maker.T
-    residuals = maker @ (smoother.volatility / precision)
+    residuals = maker @ (smoother.response / precision)
     variance = residuals @ residuals / np.trace(gram)
     return float(np.sqrt(variance)), float(np.trace(gram) ** 2 / np.sum(gram**2))
 
 
-def smile_error(
+def smoothing_error(
     smoother: Smoother, bandwidth: float, noise: Floats, freedom: float, estimate: Distribution
 ) -> ErrorModel:
     """Carry the quotes' noise through the smoother, which is linear, and through the density's formula.
@@ -111,15 +100,8 @@ def smile_error(
     the ``estimate`` shows how much is left.
     """
     k = smoother.grid(_POINTS, *estimate.junctions)
-    operator = smoother.operator(bandwidth, k)
-    smile = operator @ smoother.volatility
-    loadings = np.zeros((2, k.size, smoother.k.size))
-    for order, rows in enumerate(operator):
-        step = 1e-5 * smile[0] ** (1 - order) * np.eye(3)[:, [order]]
-        up, down = smile_values(k, *(smile + step)), smile_values(k, *(smile - step))
-        loadings += (np.subtract(up[:2], down[:2]) / (2 * step[order]))[..., None] * rows
+    values, loadings = smoother.linearise(k, smoother.operator(bandwidth, k))
     loadings = _compress(loadings * noise)
-    values = smile_values(k, *smile)
     bias = np.abs(estimate.evaluate(k).density - values.density) / (ROUGHNESS**-4 - 1)
     return ErrorModel(k, values.density, values.below, bias, loadings[0], loadings[1], freedom)
 

@@ -1,6 +1,6 @@
 """The range of bandwidths to which the prior is cut.
 
-Cross-validation judges the smile, but the density is its second derivative, which wants more smoothing; and
+Cross-validation judges the curve, but the density is its second derivative, which wants more smoothing; and
 mid quotes are smoother than their spreads, so it chases their ripples. Hence two cuts. A bandwidth must give
 a density that is nowhere negative. And it must be no smaller than the largest one whose left-out errors
 cannot be told from the best: within half a standard error of it, or within a quarter of the half-spread.
@@ -16,7 +16,7 @@ from stateprice._errors import InputError
 from stateprice._types import Bools, Floats
 from stateprice.likelihoods.loo import LeaveOneOut
 from stateprice.spd.curve import find_modes
-from stateprice.spd.smile import Smile
+from stateprice.spd.smile import Quintic
 from stateprice.spd.smoother import Smoother
 
 _STEP = 0.125  # in ln h
@@ -59,7 +59,7 @@ def find_cuts(smoother: Smoother, problem: LeaveOneOut, tolerance: float | None)
     residuals = np.array([problem.y - problem.fitted(np.exp([t])) for t in log_h])
     in_spreads = np.sqrt(np.mean((residuals / smoother.half_spread) ** 2, axis=1))
     k = smoother.grid(_CHECKED_POINTS)
-    beyond_dips, modes = np.transpose([_shape(smoother.smile(h), k) for h in np.exp(log_h)])
+    beyond_dips, modes = np.transpose([_shape(smoother.curve(h), k) for h in np.exp(log_h)])
     wing = _narrowest_wing(beyond_dips)
     valid = beyond_dips <= wing
     squares = np.log(residuals**2 @ problem.weights + np.finfo(float).tiny)
@@ -80,11 +80,11 @@ def find_cuts(smoother: Smoother, problem: LeaveOneOut, tolerance: float | None)
     return Cuts(float(np.exp(min(floor, upper - _STEP / 2))), float(np.exp(upper)), rule, wing, scan)
 
 
-def _shape(smile: Smile, k: Floats) -> tuple[float, int]:
+def _shape(curve: Quintic, k: Floats) -> tuple[float, int]:
     """The most probability that lies beyond a point where the density is not positive, and the modes."""
-    if smile.volatility(k)[0].min() <= 0:
+    if not curve.is_defined(k):
         return np.inf, 0
-    values = smile.evaluate(k)
+    values = curve.evaluate(k)
     outer = np.minimum(values.below, values.above)
     beyond = np.abs(outer[(values.density <= 0) | (outer < 0)]).max(initial=0.0)
     return float(beyond), find_modes(values.density * np.exp(-k)).size

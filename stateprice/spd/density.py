@@ -9,11 +9,14 @@ from stateprice._result import resolve_seed, software_versions
 from stateprice._types import Seed
 from stateprice.market.chain import prepare_chain
 from stateprice.market.validation import number_option, require_choice
+from stateprice.spd.call_price import CallSmoother
 from stateprice.spd.density_checks import density_checks
 from stateprice.spd.density_fit import DensityFit
-from stateprice.spd.rookley import Rookley, choose_bandwidth, estimate
+from stateprice.spd.local_cubic import LocalCubic, choose_bandwidth, estimate
 from stateprice.spd.smoother import Smoother
 from stateprice.spd.strays import drop_strays
+
+_SMOOTHERS: dict[str, type[Smoother]] = {"rookley": Smoother, "call-price": CallSmoother}
 
 
 def fit_density(
@@ -57,7 +60,8 @@ def fit_density(
         ``price``.
     expiry : date or number, optional
         Needed if there are several: a date, a number of days, or years that match ``tau``.
-    method : {"rookley"}
+    method : {"rookley", "call-price"}
+        "call-price" smooths call prices in place of volatilities, and is usually less accurate.
     date : date, optional
         The quote date, needed if there are several.
     root : str, optional
@@ -71,7 +75,7 @@ def fit_density(
     moneyness : {"scaled", "plain"}
         The regressor: asinh(ln(K/F)/V₀), with V₀ the total volatility at the money, or K/F.
     weights : {"precision", "equal"}
-        Whether a quote counts by the inverse square of its half-spread in volatility.
+        Whether a quote counts by the inverse square of its half-spread, in what is smoothed.
     bandwidth : float, optional
         Fixes the bandwidth, in the regressor's units. There is then no posterior.
     tolerance : float or None
@@ -93,7 +97,7 @@ def fit_density(
     >>> len(density.modes), round(density.cdf(1000.0), 1)
     (2, np.float64(0.5))
     """
-    require_choice("method", method, ("rookley",))
+    require_choice("method", method, tuple(_SMOOTHERS))
     require_choice("moneyness", moneyness, ("scaled", "plain"))
     require_choice("weights", weights, ("precision", "equal"))
     bandwidth = number_option("bandwidth", bandwidth, positive=True)
@@ -103,7 +107,9 @@ def fit_density(
     screening |= {"max_volatility": max_volatility, "min_days": min_days}
     chain = prepare_chain(quotes, expiry=expiry, date=date, **screening)
     chain = chain if keep_strays else drop_strays(chain)
-    smoother = Smoother.of(chain, plain_moneyness=moneyness == "plain", equal_weights=weights == "equal")
+    smoother = _SMOOTHERS[method].of(
+        chain, plain_moneyness=moneyness == "plain", equal_weights=weights == "equal"
+    )
     settings = {
         "method": method,
         **screening,
@@ -115,20 +121,20 @@ def fit_density(
         sampling = {"sampler": sampler, "draws": draws, "tune": tune, "chains": chains, "cores": cores}
         sampling |= {"random_seed": seed, "progressbar": progressbar}
         priors = {"prior": prior, "lam": lam, "p": p, "nu": nu}
-        rookley = choose_bandwidth(smoother, tolerance, priors, sampling)
-        settings |= {"tolerance": tolerance, **(rookley.posterior.settings if rookley.posterior else {})}
+        cubic = choose_bandwidth(smoother, tolerance, priors, sampling)
+        settings |= {"tolerance": tolerance, **(cubic.posterior.settings if cubic.posterior else {})}
     else:
-        rookley = Rookley(smoother, bandwidth, None, None)
+        cubic = LocalCubic(smoother, bandwidth, None, None)
         settings |= {"bandwidth": bandwidth, "random_seed": seed}
-    distribution, error = estimate(chain, rookley)
+    distribution, error = estimate(chain, cubic)
     fit = DensityFit(
         method=method,
         chain=chain,
         distribution=distribution,
         error=error,
-        estimator=rookley,
+        estimator=cubic,
         checks=(),
         settings=settings,
         versions=software_versions(),
     )
-    return replace(fit, checks=(*chain.checks, *rookley.checks(), *density_checks(fit)))
+    return replace(fit, checks=(*chain.checks, *cubic.checks(), *density_checks(fit)))

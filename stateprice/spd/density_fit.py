@@ -1,6 +1,6 @@
 """The result of `fit_density`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,12 +14,17 @@ from stateprice._result import Result
 from stateprice._types import Floats
 from stateprice.market.black import implied_total_volatility
 from stateprice.market.chain import Chain
+from stateprice.market.validation import require_choice
 from stateprice.models.bandwidth_fit import BandwidthFit
 from stateprice.spd.arguments import as_is_call, as_numbers, as_strikes
-from stateprice.spd.bands import ErrorModel, check_level
+from stateprice.spd.banded import BAND_METHODS, Banded, Bands, BandTest
+from stateprice.spd.bands import ErrorModel
 from stateprice.spd.curve import Values, find_modes
 from stateprice.spd.distribution import Distribution
-from stateprice.spd.rookley import Rookley
+from stateprice.spd.envelope import Envelope, check_level
+from stateprice.spd.estimator import Estimator
+from stateprice.spd.local_cubic import LocalCubic
+from stateprice.spd.paper_bands import paper_envelope
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _MOVES = (0.01, 0.02, 0.03, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75)
@@ -27,7 +32,7 @@ _BAND_POINTS = 201
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DensityFit(Result):
+class DensityFit(Result, Banded):
     """The state-price density of one expiry, scaled to a probability density of the price at expiry.
 
     These are risk-neutral probabilities: they hold the price of risk as well as beliefs. Beyond
@@ -44,7 +49,7 @@ class DensityFit(Result):
     chain: Chain
     distribution: Distribution
     error: ErrorModel
-    estimator: Rookley
+    estimator: Estimator
 
     @property
     def forward(self) -> float:
@@ -69,12 +74,12 @@ class DensityFit(Result):
     @property
     def bandwidth_fit(self) -> BandwidthFit | None:
         """The posterior of the bandwidth; None if the bandwidth was fixed."""
-        return self.estimator.posterior
+        return self.estimator.posterior if isinstance(self.estimator, LocalCubic) else None
 
     @property
     def idata(self) -> Any:
         """The posterior draws, for ArviZ; None if the bandwidth was fixed."""
-        return self.bandwidth_fit.idata if self.bandwidth_fit else None
+        return self.estimator.idata
 
     @property
     def tail_strikes(self) -> tuple[float, float]:
@@ -131,27 +136,43 @@ class DensityFit(Result):
             )
         return (implied_total_volatility(price, 1.0, strike / self.forward, is_call) / np.sqrt(self.tau))[()]
 
-    def band(self, level: float = 0.95, *, mass: float = 0.9) -> pd.DataFrame:
+    def band(self, level: float = 0.95, *, mass: float = 0.9, method: str = "full") -> pd.DataFrame:
         """A uniform band: with probability ``level`` the true density lies inside it at all strikes at once.
 
         It spans the central ``mass`` of the probability, or as much of that as lies between `tail_strikes`.
         It takes the quotes' errors as independent, and as large as their scatter about a smooth smile but
-        no less than a quarter of the half-spread.
+        no less than a quarter of the half-spread. ``method`` may also be "asymptotic" or "bootstrap", the
+        bands of Härdle, Okhrin and Wang (2010).
 
         Returns
         -------
         DataFrame
             ``strike``, ``estimate``, ``lower``, ``upper``.
         """
+        return self._bands(method, mass).table(level)
+
+    def test_curve(
+        self, curve: Callable[[Floats], ArrayLike], level: float = 0.95, *, method: str = "full"
+    ) -> BandTest:
+        """Test that the density is ``curve(strike)``, on the strikes of `band`."""
+        return self._bands(method).test_curve(curve, level)
+
+    def _bands(self, method: str, mass: float = 0.9) -> Bands:
         wing = (1 - check_level(mass, "mass")) / 2
         ends = np.clip(self.distribution.quantile(np.array([wing, 1 - wing])), *self.error.k[[0, -1]])
         strike = self.forward * np.linspace(np.exp(ends[0]), np.exp(ends[1]), _BAND_POINTS)
-        lower, upper = self.error.density_limits(
-            np.log(strike / self.forward), level, self.settings["random_seed"]
+        envelope = self._envelope(np.log(strike / self.forward), method).times(1 / strike)
+        return Bands("strike", strike, self.pdf(strike), envelope)
+
+    def _envelope(self, k: Floats, method: str) -> Envelope:
+        """Bands for the density of k."""
+        require_choice("method", method, BAND_METHODS)
+        rng = np.random.default_rng(self.settings["random_seed"])
+        return (
+            self.error.envelope(k, rng)
+            if method == "full"
+            else paper_envelope(self.estimator, k, method, rng)
         )
-        estimate = self.pdf(strike)
-        lower, upper = np.clip(lower / strike, 0, estimate), np.maximum(upper / strike, estimate)
-        return pd.DataFrame({"strike": strike, "estimate": estimate, "lower": lower, "upper": upper})
 
     def moments(self) -> pd.DataFrame:
         """Mean, sd, skewness and kurtosis (3 for a normal) of the ``price`` and of its ``log_return``.
@@ -235,7 +256,7 @@ class DensityFit(Result):
             "atm_volatility": self.implied_volatility(self.forward),
             "model_free_volatility": self.model_free_volatility,
             "tail_mass": sum(self.tail_mass),
-            "bandwidth": self.estimator.bandwidth,
+            **self.estimator.summary_rows(),
             "quotes_used": len(repricing),
             "quotes_dropped": len(self.chain.dropped),
             "price_rmse": np.sqrt(np.mean(repricing["error"] ** 2)),

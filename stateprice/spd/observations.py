@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from stateprice._types import Floats
+from stateprice.market.black import black_price, black_vega
 from stateprice.market.chain import Chain
 
 # Too few prices to tell how their noise grows; the tick's precision then stands.
@@ -18,16 +19,31 @@ def observations(chain: Chain, *, equal_weights: bool) -> pd.DataFrame:
     ``precision`` weights the regression; ``half_spread`` is the market's tolerance. Both are in units of
     total volatility. Pooling makes the cost independent of the number of trades, and moves no fit visibly.
     """
+    return _pool(chain, 1.0, equal_weights)
+
+
+def price_observations(chain: Chain, *, equal_weights: bool) -> pd.DataFrame:
+    """The same with ``call``, the undiscounted price over the forward, and with errors in its units.
+
+    A put and the call of its strike share a volatility, so this is put-call parity.
+    """
+    strike = np.exp(chain.quotes["log_moneyness"].to_numpy(float))
+    volatility = chain.quotes["total_volatility"].to_numpy(float)
+    call = black_price(1.0, strike, volatility, True)
+    return _pool(chain, black_vega(1.0, strike, volatility), equal_weights, call=call)
+
+
+def _pool(chain: Chain, scale: Floats | float, equal_weights: bool, **more: Floats) -> pd.DataFrame:
+    """Average the quotes by cell; ``scale`` turns an error in volatility into one in the response."""
     quotes = chain.quotes
     k, volatility, half_spread = (
         quotes[name].to_numpy(float) for name in ("log_moneyness", "total_volatility", "precision")
     )
-    precision = relative_errors(chain)
-    weight = np.ones_like(k) if equal_weights else precision**-2.0
+    weight = np.ones_like(k) if equal_weights else (scale * relative_errors(chain)) ** -2.0
     cells = np.column_stack([quotes["strike"], np.floor(k / (_CELL * np.median(volatility)))])
     _, first, cell = np.unique(cells, axis=0, return_index=True, return_inverse=True)
     total = np.bincount(cell, weight)
-    columns = {"k": k, "volatility": volatility, "half_spread": half_spread}
+    columns = {"k": k, "volatility": volatility, "half_spread": scale * half_spread, **more}
     table = pd.DataFrame({name: np.bincount(cell, weight * x) / total for name, x in columns.items()})
     return table.assign(strike=cells[first, 0], precision=total**-0.5).sort_values("k", kind="stable")
 

@@ -15,7 +15,7 @@ from stateprice.models.sensitivity_bandwidth import BandwidthStudy, study_regres
 from stateprice.models.sensitivity_result import Sensitivity
 from stateprice.spd.cuts import find_cuts
 from stateprice.spd.density_fit import QUANTILES, DensityFit
-from stateprice.spd.rookley import estimate
+from stateprice.spd.local_cubic import LocalCubic, estimate
 from stateprice.spd.surface.result import SurfaceFit
 
 _CUTS = "the prior's cuts"
@@ -60,14 +60,15 @@ def prior_sensitivity(fit: Result, *, priors: Any = None, progressbar: bool = Tr
     raise InputError(f"`fit` must be one of {kinds}; got {type(fit).__name__}.")
 
 
-def _posterior(fit: DensityFit) -> BandwidthFit:
-    if fit.bandwidth_fit is None:
+def _bayesian(fit: DensityFit) -> tuple[LocalCubic, BandwidthFit]:
+    if not isinstance(fit.estimator, LocalCubic) or fit.estimator.posterior is None:
         raise InputError("A fixed bandwidth has no prior to study. Fit again with `bandwidth` unset.")
-    return fit.bandwidth_fit
+    return fit.estimator, fit.estimator.posterior
 
 
 def _study_density(fit: DensityFit, priors: Any, progressbar: bool) -> Sensitivity:
-    posterior, band, tails = _posterior(fit), fit.band(_LEVEL), fit.tail_probabilities()
+    cubic, posterior = _bayesian(fit)
+    band, tails = fit.band(_LEVEL), fit.tail_probabilities()
 
     def figures(density: DensityFit) -> Measures:
         probabilities = density.tail_probabilities(tails["move"])["probability"]
@@ -82,7 +83,7 @@ def _study_density(fit: DensityFit, priors: Any, progressbar: bool) -> Sensitivi
         }
 
     def measure(other: BandwidthFit) -> Measures:
-        distribution, _ = estimate(fit.chain, replace(fit.estimator, posterior=other))
+        distribution, _ = estimate(fit.chain, replace(cubic, posterior=other))
         return figures(replace(fit, distribution=distribution))
 
     quantiles = fit.ppf(QUANTILES)
@@ -94,7 +95,7 @@ def _study_density(fit: DensityFit, priors: Any, progressbar: bool) -> Sensitivi
     ]
     quantities = [Quantity(*each, margin) for each, margin in zip(figures(fit).items(), margins, strict=True)]
     study = BandwidthStudy(posterior, measure)
-    return study.run(fit, quantities, priors, progressbar, _cut_variants(fit, study))
+    return study.run(fit, quantities, priors, progressbar, _cut_variants(fit, cubic, study))
 
 
 def _probability_margin(fit: DensityFit, strike: Floats) -> Floats:
@@ -111,11 +112,11 @@ def _volatility_margin(fit: DensityFit) -> float:
     return float(np.trapezoid(np.abs(np.expm1(k)) * margin, k) / (fit.model_free_volatility * fit.tau))
 
 
-def _cut_variants(fit: DensityFit, study: BandwidthStudy) -> list[Variant]:
+def _cut_variants(fit: DensityFit, cubic: LocalCubic, study: BandwidthStudy) -> list[Variant]:
     own, posterior = fit.settings["tolerance"], study.fit._posterior
     variants = []
     for tolerance in _USUAL_TOLERANCES if own is None else (own / 2, own * 2, None):
-        cuts = find_cuts(fit.estimator.smoother, posterior.problem, tolerance)
+        cuts = find_cuts(cubic.smoother, posterior.problem, tolerance)
         label = "No tolerance" if tolerance is None else f"Tolerance {tolerance:g}"
         variants.append(study.variant(label, _CUTS, posterior.with_bounds((cuts.lower, cuts.upper))))
     return variants

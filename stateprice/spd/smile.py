@@ -1,5 +1,6 @@
 """From a smooth curve of total volatility to prices, probabilities and the density."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,8 +37,8 @@ def _normal_pdf(z: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Smile:
-    """Total volatility between knots: the quintic that keeps its value, slope and curvature at each.
+class Quintic(ABC):
+    """A fitted curve between knots: the quintic that keeps its value, slope and curvature at each.
 
     Prices, probabilities and the density all come from this one curve, so they agree exactly.
 
@@ -46,7 +47,7 @@ class Smile:
     knots : (m,) array
         Ascending values of k.
     derivatives : (3, m) array
-        V, V′ and V″ at the knots.
+        The value and its first two derivatives at the knots.
     """
 
     knots: Floats
@@ -57,7 +58,7 @@ class Smile:
         width = np.diff(self.knots)
         level, slope, curvature = self.derivatives[:, :-1]
         ends = self.derivatives[:, 1:]
-        # What the Taylor quadratic from the left knot misses at the right knot, in V, V′ and V″.
+        # What the Taylor quadratic from the left knot misses at the right knot, in each derivative.
         a = ends[0] - level - width * (slope + width * curvature / 2)
         b = (ends[1] - slope - width * curvature) * width
         c = (ends[2] - curvature) * width**2
@@ -65,9 +66,24 @@ class Smile:
         cubic = (10 * a - 4 * b + c / 2) / width**3
         return PPoly.construct_fast(np.array([*high, cubic, curvature / 2, slope, level]), self.knots)
 
-    def volatility(self, k: Floats) -> tuple[Floats, Floats, Floats]:
-        """V, V′ and V″ at k."""
-        return self._spline(k), self._spline(k, 1), self._spline(k, 2)
+    def at(self, k: Floats) -> Floats:
+        """The value and its first two derivatives, (3, len(k))."""
+        return np.array([self._spline(k, order) for order in range(3)])
+
+    @abstractmethod
+    def evaluate(self, k: Floats) -> Values: ...
+
+    @abstractmethod
+    def is_defined(self, k: Floats) -> bool:
+        """Whether the curve can be turned into prices at all of k."""
+
+
+@dataclass(frozen=True, eq=False)
+class Smile(Quintic):
+    """A curve of total volatility."""
 
     def evaluate(self, k: Floats) -> Values:
-        return smile_values(k, *self.volatility(k))
+        return smile_values(k, *self.at(k))
+
+    def is_defined(self, k: Floats) -> bool:
+        return bool(self._spline(k).min() > 0)

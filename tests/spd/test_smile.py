@@ -35,5 +35,5 @@ def test_the_curvature_between_knots_converges_at_fourth_order():
     errors = []
     for size in (41, 81):
         knots = np.linspace(-0.5, 0.5, size)
-        errors.append(np.abs(Smile(knots, derivatives(knots)).volatility(k)[2] - exact).max())
+        errors.append(np.abs(Smile(knots, derivatives(knots)).at(k)[2] - exact).max())
     assert errors[0] / errors[1] > 12

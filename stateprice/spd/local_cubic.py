@@ -1,4 +1,4 @@
-"""Rookley's density: smooth the implied volatilities, then differentiate the prices that they give."""
+"""A smoothed density: fit a local cubic to volatilities or prices, then differentiate the prices twice."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,13 +10,13 @@ from stateprice._errors import InputError
 from stateprice._result import Check
 from stateprice._types import Floats
 from stateprice.likelihoods.loo import LeaveOneOut
-from stateprice.market.black import black_price, black_vega
+from stateprice.market.black import black_price
 from stateprice.market.chain import Chain
 from stateprice.models.bandwidth_fit import BandwidthFit
 from stateprice.models.checks import CONVERGENCE
 from stateprice.models.posterior import build_posterior
 from stateprice.models.sampling import sample_posterior
-from stateprice.spd.bands import ROUGHNESS, ErrorModel, noise_level, smile_error
+from stateprice.spd.bands import ROUGHNESS, ErrorModel, noise_level, smoothing_error
 from stateprice.spd.cuts import Cuts, find_cuts
 from stateprice.spd.distribution import Distribution, Spliced
 from stateprice.spd.smoother import DEGREE, Smoother
@@ -31,7 +31,7 @@ _LEAST_NOISE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Rookley:
+class LocalCubic:
     """How a density was smoothed.
 
     Attributes
@@ -49,6 +49,13 @@ class Rookley:
     posterior: BandwidthFit | None
     cuts: Cuts | None
 
+    @property
+    def idata(self) -> Any:
+        return self.posterior.idata if self.posterior else None
+
+    def summary_rows(self) -> dict[str, float]:
+        return {"bandwidth": self.bandwidth}
+
     def checks(self) -> list[Check]:
         return (
             [check for check in self.posterior.checks if check.name in CONVERGENCE] if self.posterior else []
@@ -57,35 +64,35 @@ class Rookley:
 
 def choose_bandwidth(
     smoother: Smoother, tolerance: float | None, prior: dict[str, Any], sampling: dict[str, Any]
-) -> Rookley:
+) -> LocalCubic:
     """Draw the bandwidth's posterior, with its prior cut to the bandwidths that suit a density."""
     regressor = pd.DataFrame({smoother.name: smoother.x})
     problem = LeaveOneOut(
-        smoother.volatility, regressor, degree=DEGREE, weights=smoother.weights, groups=smoother.groups
+        smoother.response, regressor, degree=DEGREE, weights=smoother.weights, groups=smoother.groups
     )
     cuts = find_cuts(smoother, problem, tolerance)
     fit = sample_posterior(build_posterior(problem, bounds=(cuts.lower, cuts.upper), **prior), **sampling)
-    return Rookley(smoother, float(fit.bandwidth[0]), fit, cuts)
+    return LocalCubic(smoother, float(fit.bandwidth[0]), fit, cuts)
 
 
-def strata(rookley: Rookley) -> Floats:
+def strata(cubic: LocalCubic) -> Floats:
     """Equally likely bandwidths that stand for the posterior."""
-    if rookley.posterior is None:
-        return np.array([rookley.bandwidth])
-    draws = np.sort(np.log(rookley.posterior.draws["bandwidth"].to_numpy().ravel()))
+    if cubic.posterior is None:
+        return np.array([cubic.bandwidth])
+    draws = np.sort(np.log(cubic.posterior.draws["bandwidth"].to_numpy().ravel()))
     return np.exp([part.mean() for part in np.array_split(draws, _STRATA)])
 
 
-def estimate(chain: Chain, rookley: Rookley) -> tuple[Distribution, ErrorModel]:
+def estimate(chain: Chain, cubic: LocalCubic) -> tuple[Distribution, ErrorModel]:
     """The density averaged over the bandwidth's posterior, and its sampling error."""
-    smoother, bandwidths = rookley.smoother, strata(rookley)
+    smoother, bandwidths = cubic.smoother, strata(cubic)
     rough = _band_bandwidth(smoother, float(np.median(bandwidths)))
     level, freedom = noise_level(smoother, rough)
     noise = np.maximum(level * smoother.precision, _LEAST_NOISE * smoother.half_spread)
     targets = _targets(chain, smoother, noise)
     components = tuple(_complete(smoother, h, targets) for h in bandwidths)
     distribution = Distribution(components, np.full(bandwidths.size, 1 / bandwidths.size))
-    return distribution, smile_error(smoother, rough, noise, freedom, distribution)
+    return distribution, smoothing_error(smoother, rough, noise, freedom, distribution)
 
 
 def _band_bandwidth(smoother: Smoother, bandwidth: float) -> float:
@@ -103,17 +110,17 @@ def _band_bandwidth(smoother: Smoother, bandwidth: float) -> float:
 def _targets(chain: Chain, smoother: Smoother, noise: Floats) -> Targets:
     """The quotes as prices, whose error is at least that of rounding to the tick."""
     strike = np.exp(smoother.k)
-    noise = noise * black_vega(1.0, strike, smoother.volatility)
+    noise = smoother.in_prices(noise)
     price = black_price(1.0, strike, smoother.volatility, smoother.k >= 0)
     return Targets(smoother.k, price, np.maximum(noise, chain.tick / chain.forward / np.sqrt(12)))
 
 
 def _complete(smoother: Smoother, bandwidth: float, targets: Targets) -> Spliced:
-    smile, grid = smoother.smile(bandwidth), smoother.grid(_SPLICE_POINTS)
-    spliced = attach_tails(smile, grid, targets) if smile.volatility(grid)[0].min() > 0 else None
+    curve, grid = smoother.curve(bandwidth), smoother.grid(_SPLICE_POINTS)
+    spliced = attach_tails(curve, grid, targets) if curve.is_defined(grid) else None
     if spliced is None:
         raise InputError(
-            f"At a bandwidth of {bandwidth:.3g} the smile implies no valid density near the money. "
+            f"At a bandwidth of {bandwidth:.3g} the fit implies no valid density near the money. "
             "Leave `bandwidth` unset, or check that the quotes are of one expiry and one moment."
         )
     return spliced
