@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from stateprice.spd.surface.result import SurfaceFit
     from stateprice.studies.markets import simulate_quotes
     from stateprice.studies.panels import simulate_panel
+    from stateprice.studies.prices import simulate_prices
 
 _HOMES = {
     "BandTest": "spd.banded",
@@ -53,6 +54,7 @@ _HOMES = {
     "report": "reports.output",
     "save": "reports.storage",
     "simulate_panel": "studies.panels",
+    "simulate_prices": "studies.prices",
     "simulate_quotes": "studies.markets",
     "uniform_sheet": "spd.banded",
 }
@@ -84,6 +86,7 @@ __all__ = [
     "report",
     "save",
     "simulate_panel",
+    "simulate_prices",
     "simulate_quotes",
     "uniform_sheet",
 ]

@@ -21,11 +21,12 @@ _MINOR = 0.025
 
 
 def summarize(draws: xr.Dataset) -> pd.DataFrame:
-    """A row for each bandwidth and for σ. The interval is equal-tailed, whatever ArviZ's default."""
+    """A row for each bandwidth and scalar. The interval is equal-tailed, whatever ArviZ's default."""
     from arviz_stats.base import array_stats  # A second to import, which quadrature does without.
 
     names = [f"bandwidth[{name}]" for name in draws["regressor"].to_numpy()]
-    values = np.concatenate([np.moveaxis(draws["bandwidth"].to_numpy(), -1, 0), [draws["sigma"].to_numpy()]])
+    scalars = [name for name in draws if name != "bandwidth"]
+    values = np.array([*np.moveaxis(draws["bandwidth"].to_numpy(), -1, 0), *(draws[s] for s in scalars)])
     mean = values.mean(axis=(1, 2))
     lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975], axis=(1, 2))
     # ArviZ takes a variable of tiny range for a constant, so it is given values near one.
@@ -47,7 +48,7 @@ def summarize(draws: xr.Dataset) -> pd.DataFrame:
             **_batch_means(values),
             "acceptance_rate": (np.diff(values, axis=2) != 0).mean(axis=(1, 2)),
         }
-    return pd.DataFrame(columns, index=[*names, "sigma"])
+    return pd.DataFrame(columns, index=[*names, *scalars])
 
 
 def _batch_means(values: Floats) -> dict[str, Floats]:

@@ -16,7 +16,7 @@ from stateprice.models.samplers.metropolis import sample_metropolis
 from stateprice.models.samplers.modes import Mode, find_modes, parted
 from stateprice.models.samplers.nutpie import sample_nutpie
 from stateprice.models.samplers.quadrature import Quadrature
-from stateprice.models.samplers.target import Run, Samples
+from stateprice.models.samplers.target import Posterior, Run, Samples
 
 # Draws and tuning steps in a chain. Laplace-t stops short of its draws once they pass the checks.
 DEFAULTS = {
@@ -65,18 +65,18 @@ class Drawn:
     reason: str = _ASKED
 
 
-def draw(posterior: BandwidthPosterior, sampler: str, request: Request) -> Drawn:
+def draw(posterior: Posterior, sampler: str, request: Request) -> Drawn:
     """Run the named sampler, or for "auto" the fastest that proves valid."""
     if sampler == "quadrature":
         return _quadrature(posterior, request.run(sampler))
-    if sampler == "auto" and posterior.problem.d == 1:
+    if sampler == "auto" and len(posterior.names) == 1:
         reason = "A single bandwidth can be integrated on a grid, which gives independent draws."
         return replace(_quadrature(posterior, request.run("quadrature")), reason=reason)
     search = _Search(posterior, request)
     return search.auto() if sampler == "auto" else search.sample(sampler)
 
 
-def _quadrature(posterior: BandwidthPosterior, run: Run) -> Drawn:
+def _quadrature(posterior: Posterior, run: Run) -> Drawn:
     quadrature = Quadrature(posterior)
     draws, stats = _complete(posterior, quadrature.sample(run), run.rng)
     log_h, mass = quadrature.posterior.modes()
@@ -89,7 +89,7 @@ def _quadrature(posterior: BandwidthPosterior, run: Run) -> Drawn:
 class _Search:
     """The modes of a posterior, and the Markov chains that start from them."""
 
-    def __init__(self, posterior: BandwidthPosterior, request: Request) -> None:
+    def __init__(self, posterior: Posterior, request: Request) -> None:
         self.posterior, self.request, self.free = posterior, request, Free(posterior)
         self.modes: list[Mode] = find_modes(self.free)
         mass = parted(self.free, self.modes)
@@ -145,7 +145,7 @@ class _Search:
         from stateprice.models.graph import build_model
         from stateprice.models.samplers.nuts import sample_jointly, sample_nuts
 
-        if self.request.integrate_sigma:
+        if self.request.integrate_sigma or not isinstance(self.posterior, BandwidthPosterior):
             return _complete(self.posterior, sample_nuts(self.free, self.modes, run), run.rng)
         model = build_model(self.posterior, False, self.modes[0])
         trace, stats = sample_jointly(model, self.free, self.modes, run)
@@ -153,7 +153,7 @@ class _Search:
 
 
 def _complete(
-    posterior: BandwidthPosterior, samples: Samples, rng: np.random.Generator
+    posterior: Posterior, samples: Samples, rng: np.random.Generator
 ) -> tuple[xr.Dataset, dict[str, np.ndarray]]:
     """Add σ and the log posterior to draws of ln h."""
     sigma = posterior.draw_sigma(samples.log_h, samples.log_likelihood, rng)
@@ -161,17 +161,18 @@ def _complete(
     return _label(posterior, np.exp(samples.log_h), sigma), stats
 
 
-def _label(posterior: BandwidthPosterior, bandwidth: Floats, sigma: Floats) -> xr.Dataset:
+def _label(posterior: Posterior, bandwidth: Floats, sigma: Floats | None) -> xr.Dataset:
     # exp(ln h) can round to just beyond a cut.
     bandwidth = np.clip(bandwidth, posterior.prior.lower, posterior.prior.upper)
-    chain, draw = (np.arange(size) for size in sigma.shape)
+    chain, draw = (np.arange(size) for size in bandwidth.shape[:2])
+    scale = {} if sigma is None else {"sigma": (("chain", "draw"), sigma)}
     return xr.Dataset(
-        {"bandwidth": (("chain", "draw", "regressor"), bandwidth), "sigma": (("chain", "draw"), sigma)},
-        {"chain": chain, "draw": draw, "regressor": list(posterior.problem.names)},
+        {"bandwidth": (("chain", "draw", "regressor"), bandwidth), **scale},
+        {"chain": chain, "draw": draw, "regressor": list(posterior.names)},
     )
 
 
-def _mode_table(posterior: BandwidthPosterior, log_h: Floats, heights: Floats, mass: Floats) -> pd.DataFrame:
-    table = pd.DataFrame(np.exp(log_h), columns=[f"bandwidth[{name}]" for name in posterior.problem.names])
+def _mode_table(posterior: Posterior, log_h: Floats, heights: Floats, mass: Floats) -> pd.DataFrame:
+    table = pd.DataFrame(np.exp(log_h), columns=[f"bandwidth[{name}]" for name in posterior.names])
     table = table.assign(log_posterior=heights, mass=mass)
     return table.sort_values(["mass", "log_posterior"], ascending=False, ignore_index=True)

@@ -8,11 +8,14 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from stateprice._types import Floats
+from stateprice.likelihoods.loo_density_op import loo_score
 from stateprice.likelihoods.loo_op import loo_fitted
 from stateprice.models.box import Box
+from stateprice.models.density_posterior import DensityPosterior
 from stateprice.models.posterior import BandwidthPosterior
 from stateprice.models.samplers.free import Free
 from stateprice.models.samplers.modes import Mode, find_modes
+from stateprice.models.samplers.target import Posterior
 
 
 class BoxTransform(Transform):
@@ -57,7 +60,15 @@ def build_model(posterior: BandwidthPosterior, integrate_sigma: bool, mode: Mode
     return model
 
 
-def _bandwidth(posterior: BandwidthPosterior, start: Floats) -> pt.TensorVariable:
+def build_density_model(posterior: DensityPosterior, start: float) -> pm.Model:
+    """The model of a kernel density's "bandwidth", with `start` as its initial point."""
+    with pm.Model(coords={"regressor": list(posterior.names)}) as model:
+        score = loo_score(posterior.problem, _bandwidth(posterior, np.array([start])))
+        pm.Potential("likelihood", np.float64(posterior.evidence) * score)
+    return model
+
+
+def _bandwidth(posterior: Posterior, start: Floats) -> pt.TensorVariable:
     family, log_scale = posterior.family, np.log(posterior.prior.scale)
     # The slack keeps a point on a bound inside it after the round trip through exp and log.
     lower, upper = posterior.log_bounds[0] - 1e-12, posterior.log_bounds[1] + 1e-12

@@ -78,6 +78,11 @@ class BandwidthPosterior:
         return other
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """The regressors' names."""
+        return self.problem.names
+
+    @property
     def spacing(self) -> Floats:
         """The median gap between neighbouring distinct values of each regressor."""
         return np.array([np.median(np.diff(np.unique(x))) for x in self.problem.X.T])

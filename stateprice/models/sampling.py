@@ -14,10 +14,16 @@ from stateprice.models.checks import describe, mode_check
 from stateprice.models.drawing import DEFAULTS, Drawn, Request, draw
 from stateprice.models.posterior import BandwidthPosterior
 from stateprice.models.samplers.nutpie import require_nutpie
+from stateprice.models.samplers.target import Posterior
 
 
-def sample_posterior(
-    posterior: BandwidthPosterior,
+def sample_posterior(posterior: BandwidthPosterior, sampler: str = "auto", **options: Any) -> BandwidthFit:
+    """Sample a regression's posterior with the options of `run_sampler`. Failed checks are not warned of."""
+    return _result(posterior, *run_sampler(posterior, sampler, **options))
+
+
+def run_sampler(
+    posterior: Posterior,
     sampler: str = "auto",
     *,
     draws: int | None = None,
@@ -27,21 +33,21 @@ def sample_posterior(
     integrate_sigma: bool = True,
     random_seed: Seed = None,
     progressbar: bool = True,
-) -> BandwidthFit:
-    """Sample a posterior with the options of `fit_bandwidth`. Failed checks are recorded, not warned of."""
-    _require_sampler(sampler, posterior.problem.d)
+) -> tuple[Drawn, dict[str, Any]]:
+    """Draw with the options of `fit_bandwidth`, and give the settings that repeat the draws."""
+    _require_sampler(sampler, len(posterior.names))
     seed = resolve_seed(random_seed)
     options: dict[str, Any] = {
-        "draws": None if draws is None else _count("draws", draws, 8),
-        "tune": None if tune is None else _count("tune", tune, 0),
-        "chains": _count("chains", chains, 1),
-        "cores": _count("cores", cores, 1),
+        "draws": None if draws is None else require_count("draws", draws, 8),
+        "tune": None if tune is None else require_count("tune", tune, 0),
+        "chains": require_count("chains", chains, 1),
+        "cores": require_count("cores", cores, 1),
         "integrate_sigma": bool(integrate_sigma),
     }
     request = Request(**options, progressbar=bool(progressbar), rng=np.random.default_rng(seed))
     drawn = draw(posterior, sampler, request)
     options |= {"draws": drawn.draws.sizes["draw"], "tune": request.run(drawn.sampler).tune}
-    return _result(posterior, drawn, {"sampler": drawn.sampler, **options, "random_seed": seed})
+    return drawn, {"sampler": drawn.sampler, **options, "random_seed": seed}
 
 
 def _require_sampler(sampler: str, d: int) -> None:
@@ -55,7 +61,7 @@ def _require_sampler(sampler: str, d: int) -> None:
         require_nutpie()
 
 
-def _count(name: str, value: Any, least: int) -> int:
+def require_count(name: str, value: Any, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"`{name}` must be an integer of at least {least}; got {value!r}.")
     return int(value)

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from stateprice._types import Floats
+from stateprice.models.priors import Family, Prior
 
 # Above the usual 0.8: the likelihood is often much steeper on one side of its mode.
 NUTS_ACCEPTANCE = 0.9
@@ -35,6 +36,20 @@ class Target(Protocol):
         """Dear, and smooth in ln h."""
 
     def log_density_and_gradient(self, log_h: Floats) -> tuple[float, Floats]: ...
+
+
+class Posterior(Target, Protocol):
+    """A target with what it takes to label its draws and to write its prior in PyMC."""
+
+    prior: Prior
+    family: Family
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """What each bandwidth smooths."""
+
+    def draw_sigma(self, log_h: Floats, log_likelihood: Floats, rng: np.random.Generator) -> Floats | None:
+        """σ for each draw of h, if the model has one."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,1 @@
+"""The physical density of returns, from a price history."""

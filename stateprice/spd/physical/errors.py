@@ -1,0 +1,83 @@
+"""The sampling error of a kernel density of returns, by a studentised bootstrap.
+
+With a few dozen independent returns most of the error is that of their mean and standard deviation. Each
+replicate is therefore read at the same z-scores in its own mean and deviation, as in a bootstrap-t.
+"""
+
+import numpy as np
+
+from stateprice._types import Floats
+
+# In standard deviations: the bins, and the smoothing of pooled replicates.
+_BIN, _POOL_SMOOTHING = 0.04, 0.25
+_POOLED = 200_000
+_STRATA = 16
+# A pilot wider than the bandwidth keeps the sample's noise from passing for curvature.
+_PILOT = 1.5
+
+
+def binned_densities(samples: Floats, bandwidths: Floats, z: Floats) -> Floats:
+    """A kernel density of each row at `z`, all in standard deviations. Like bandwidths share their mean."""
+    low = samples.min()
+    cells = ((samples - (low - _BIN / 2)) / _BIN).astype(np.intp)
+    width = int(cells.max()) + 1
+    cells += width * np.arange(len(samples))[:, None]
+    shares = np.bincount(cells.ravel(), minlength=len(samples) * width).reshape(-1, width) / samples.shape[1]
+    squares = (low + _BIN * np.arange(width)[:, None] - z) ** 2 / 2
+    densities = np.empty((len(samples), z.size))
+    for rows in np.array_split(np.argsort(bandwidths), min(_STRATA, len(samples))):
+        h = bandwidths[rows].mean()
+        densities[rows] = shares[rows] @ np.exp(-np.minimum(squares / h**2, 600)) / (h * np.sqrt(2 * np.pi))
+    return densities
+
+
+def overlapping_replicates(steps: Floats, horizon: int, size: int, rng: np.random.Generator) -> Floats:
+    """Returns over `horizon`, about eight to a horizon, from paths of circular blocks of the daily steps."""
+    length = -(-horizon // 3)
+    path = np.append(0.0, np.cumsum(np.append(steps, steps[:length])))
+    starts = rng.integers(steps.size, size=(size, steps.size // length + 1))
+    ends = np.cumsum(path[starts + length] - path[starts], axis=1)
+
+    def level(times: np.ndarray) -> Floats:
+        block, offset = np.divmod(times, length)
+        return ends[:, block] - path[starts[:, block] + length] + path[starts[:, block] + offset]
+
+    times = np.arange(0, steps.size - horizon + 1, max(1, horizon // 8))
+    return level(times + horizon) - level(times)
+
+
+def kernel_log_errors(
+    returns: Floats,
+    steps: Floats | None,
+    bandwidths: Floats,
+    log_return: Floats,
+    *,
+    known_mean: bool,
+    rng: np.random.Generator,
+) -> Floats:
+    """A draw of ln p̂ − ln p for each of `bandwidths`. `steps` are those behind overlapping returns."""
+    size, relative = bandwidths.size, bandwidths / returns.std()
+    if steps is None:
+        pool, pilot = returns, _PILOT * float(np.median(relative))
+        samples = (returns - returns.mean())[rng.integers(returns.size, size=(size, returns.size))]
+        samples += pilot * returns.std() * rng.standard_normal(samples.shape, dtype=np.float32)
+        samples = returns.mean() + samples / np.hypot(1, pilot)
+    else:
+        samples = overlapping_replicates(steps, steps.size - returns.size + 1, size, rng)
+        pool, pilot = samples.ravel()[:_POOLED], _POOL_SMOOTHING
+    mean, sd = samples.mean(axis=1, keepdims=True), samples.std(axis=1, keepdims=True)
+    z = (log_return - returns.mean()) / returns.std()
+    estimates = np.log(binned_densities((samples - mean) / sd, relative, z) / sd)
+    if known_mean:
+        # It is the gross return's mean that is known, so the log return's moves with the variance.
+        mean = pool.mean() - (sd**2 * (1 + relative[:, None] ** 2) - pool.var()) / 2
+    return estimates - _log_truth(pool, pilot, mean + sd * z)
+
+
+def _log_truth(pool: Floats, pilot: float, points: Floats) -> Floats:
+    """The log of the pool's kernel density, shrunk to keep the pool's variance."""
+    scale = pool.std() / np.hypot(1, pilot)
+    z = (points - pool.mean()) / scale
+    grid = np.linspace(z.min(), z.max(), 400)
+    density = binned_densities(((pool - pool.mean()) / pool.std())[None], np.array([pilot]), grid)[0]
+    return np.interp(z, grid, np.log(density / scale))

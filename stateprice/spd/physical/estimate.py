@@ -1,0 +1,134 @@
+"""Physical densities from ready arrays of returns."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import logsumexp
+
+from stateprice._errors import InputError
+from stateprice._result import Check, resolve_seed, software_versions
+from stateprice._types import Floats, Seed
+from stateprice.models.checks import mode_check
+from stateprice.models.density_posterior import DensityPosterior
+from stateprice.models.priors import resolve_prior
+from stateprice.models.sampling import run_sampler
+from stateprice.spd.physical.density import PhysicalDensity
+from stateprice.spd.physical.garch import PARAMETERS, draw_parameters, simulate_returns
+
+# In standard deviations. Tied returns, as stale prices give, would draw the bandwidth to zero.
+_NARROWEST = 0.05
+_ENOUGH_HORIZONS = 10
+_ENOUGH_DRAWS = 100
+
+
+def kernel_density(
+    steps: Floats,
+    horizon: int = 1,
+    *,
+    spot: float,
+    overlapping: bool = True,
+    growth: float | None = None,
+    prior: Any = "cauchy",
+    lam: float = 1.0,
+    **sampling: Any,
+) -> PhysicalDensity:
+    """The kernel density of sums of `horizon` log `steps`; independent returns are steps with horizon 1.
+
+    `growth` is the log of the expected gross return, if known. `sampling` goes to `run_sampler`.
+    """
+    path = np.append(0.0, np.cumsum(steps))
+    returns, block = path[horizon:] - path[:-horizon], horizon if overlapping else 1
+    if not overlapping:
+        returns = returns[(returns.size - 1) % horizon :: horizon]
+    _require_movement(returns)
+    record, family = resolve_prior(prior, lam, np.array([returns.std()]))
+    record = record.cut((_NARROWEST * returns.std(), None))
+    posterior = DensityPosterior(returns, block, record, family)
+    drawn, settings = run_sampler(posterior, **sampling)
+    bandwidth = float(drawn.draws["bandwidth"].to_numpy().mean())
+    checks = (*drawn.checks, mode_check(drawn.modes), _sample_check(steps.size / horizon))
+    tempered = (
+        f"The {returns.size} returns overlap, so the bandwidth's likelihood leaves out {horizon - 1} on "
+        f"either side of each and is tempered to the weight of {posterior.evidence:.0f} independent ones."
+    )
+    return PhysicalDensity(
+        spot=spot,
+        date=None,
+        horizon=horizon,
+        returns=_recentred(returns, bandwidth, growth),
+        steps=steps if block > 1 else None,
+        independent=steps.size / horizon,
+        bandwidth=bandwidth,
+        draws=drawn.draws,
+        sample_stats=xr.Dataset({k: (("chain", "draw"), v) for k, v in drawn.stats.items()}),
+        prior=record,
+        notes=(tempered,) if block > 1 else (),
+        checks=tuple(replace(check, name=f"physical_{check.name}") for check in checks),
+        settings={"physical": "kernel", "growth": growth, "prior": record.label, **settings},
+        versions=software_versions(),
+    )
+
+
+def garch_density(
+    steps: Floats, horizon: int, *, spot: float, growth: float | None = None, random_seed: Seed = None
+) -> PhysicalDensity:
+    """The density of the next `horizon` steps' sum by filtered historical simulation."""
+    _require_movement(steps)
+    rng = np.random.default_rng(seed := resolve_seed(random_seed))
+    draws = draw_parameters(steps, rng)
+    returns = simulate_returns(steps, horizon, draws, rng)
+    # Silverman's rule, on the quartiles because the tails are heavy.
+    bandwidth = float(np.ptp(np.quantile(returns, [0.25, 0.75])) * returns.size**-0.2)
+    checks = _mixing_check(draws), _sample_check(steps.size / horizon)
+    return PhysicalDensity(
+        spot=spot,
+        date=None,
+        horizon=horizon,
+        returns=_recentred(returns, bandwidth, growth),
+        steps=steps,
+        independent=steps.size / horizon,
+        bandwidth=bandwidth,
+        draws=draws,
+        sample_stats=xr.Dataset(),
+        prior=None,
+        notes=(f"The returns are simulated from a GJR-GARCH model of the last {steps.size} daily returns.",),
+        checks=tuple(replace(check, name=f"physical_{check.name}") for check in checks),
+        settings={"physical": "garch", "growth": growth, "random_seed": seed},
+        versions=software_versions(),
+    )
+
+
+def _require_movement(returns: Floats) -> None:
+    if returns.std() < 1e-10:
+        raise InputError("The history's returns do not vary, so they have no density. Check the column.")
+
+
+def _recentred(returns: Floats, bandwidth: float, growth: float | None) -> Floats:
+    """The returns, shifted so that the gross return has mean exp(growth) under their kernel density."""
+    if growth is None:
+        return returns
+    return returns + growth - (logsumexp(returns) - np.log(returns.size) + bandwidth**2 / 2)
+
+
+def _sample_check(independent: float) -> Check:
+    return Check(
+        "sample",
+        independent >= _ENOUGH_HORIZONS,
+        f"The window spans {independent:.1f} horizons; {_ENOUGH_HORIZONS} are needed.",
+        "The density is rough and its band may cover less than it says. Lengthen the history or `window`.",
+    )
+
+
+def _mixing_check(draws: xr.Dataset) -> Check:
+    from arviz_stats.base import array_stats  # A second to import, which the kernel method does without.
+
+    values = np.array([draws[name] / draws[name].mean() for name in PARAMETERS])
+    fewest = float(np.nan_to_num(array_stats.ess(values)).min())
+    return Check(
+        "ess",
+        fewest >= _ENOUGH_DRAWS,
+        f"The GARCH parameters have at least {fewest:.0f} effective draws; {_ENOUGH_DRAWS} are needed.",
+        "The band may understate their uncertainty. Lengthen `window`, or use physical='kernel'.",
+    )
