@@ -28,6 +28,7 @@ from stateprice.spd.cuts import Cuts
 from stateprice.spd.density_fit import DensityFit
 from stateprice.spd.distribution import Distribution, Spliced
 from stateprice.spd.local_cubic import LocalCubic
+from stateprice.spd.physical.density import PhysicalDensity
 from stateprice.spd.smile import Smile
 from stateprice.spd.smoother import Smoother
 from stateprice.spd.surface.regression import Regression
@@ -47,7 +48,9 @@ CLASSES: dict[str, type] = {
     "cuts": Cuts,
     "density_fit": DensityFit,
     "distribution": Distribution,
+    "envelope": Envelope,
     "error_model": ErrorModel,
+    "physical_density": PhysicalDensity,
     "prior": Prior,
     "rookley": LocalCubic,
     "sensitivity": Sensitivity,
