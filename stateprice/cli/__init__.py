@@ -15,6 +15,7 @@ from stateprice.cli.command import as_command
 from stateprice.cli.demo import demo
 from stateprice.cli.density import density
 from stateprice.cli.inspect import inspect
+from stateprice.cli.kernel import kernel
 from stateprice.cli.replicate import replicate
 from stateprice.cli.report import report
 from stateprice.cli.surface import surface
@@ -27,7 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _function in (demo, inspect, density, surface, report):
+for _function in (demo, inspect, density, kernel, surface, report):
     app.command()(as_command(_function))
 app.command(cls=SeveralRegressors)(as_command(bandwidth))
 app.add_typer(replicate, name="replicate")

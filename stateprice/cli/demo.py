@@ -15,7 +15,7 @@ def demo(
     sensitivity: options.Sensitivity = False,
     running: options.Running,
 ) -> None:
-    """Fit a simulated market and write its report."""
+    """Fit a simulated market and write the reports of its density and pricing kernel."""
     require_writable(output)
     # One seed serves the market and the fit, so the seed in the report repeats both.
     seed = 0 if running.random_seed is None else running.random_seed
@@ -23,3 +23,7 @@ def demo(
     say("Fitting a simulated market: these are not real quotes. The first run compiles, and takes longer.\n")
     fit = sp.fit_density(quotes, **asdict(running) | {"random_seed": seed})
     finish(fit, output, sensitivity=sensitivity, progressbar=running.progressbar)
+    say("\nFitting the pricing kernel, with a simulated price history.\n")
+    prices = sp.simulate_prices(random_seed=seed)
+    kernel = sp.fit_pricing_kernel(fit, prices, random_seed=seed, progressbar=running.progressbar)
+    finish(kernel, output / "kernel")

@@ -24,9 +24,10 @@ def summarize(draws: xr.Dataset) -> pd.DataFrame:
     """A row for each bandwidth and scalar. The interval is equal-tailed, whatever ArviZ's default."""
     from arviz_stats.base import array_stats  # A second to import, which quadrature does without.
 
-    names = [f"bandwidth[{name}]" for name in draws["regressor"].to_numpy()]
+    names = [f"bandwidth[{name}]" for name in np.asarray(draws.coords.get("regressor", []))]
     scalars = [name for name in draws if name != "bandwidth"]
-    values = np.array([*np.moveaxis(draws["bandwidth"].to_numpy(), -1, 0), *(draws[s] for s in scalars)])
+    bandwidths = [draws["bandwidth"].to_numpy()[..., j] for j in range(len(names))]
+    values = np.array([*bandwidths, *(draws[s] for s in scalars)])
     mean = values.mean(axis=(1, 2))
     lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975], axis=(1, 2))
     # ArviZ takes a variable of tiny range for a constant, so it is given values near one.

@@ -18,6 +18,8 @@ from stateprice.models.sensitivity_result import Sensitivity
 from stateprice.reports.files import whole_files
 from stateprice.reports.output import curves, findings, report
 from stateprice.reports.storage import save
+from stateprice.spd.banded import BAND_METHODS
+from stateprice.spd.kernel.result import KernelFit
 
 
 def write_folder(
@@ -46,6 +48,8 @@ def write_folder(
 
 def notes(result: Result) -> list[str]:
     """What was inferred about the input. A result that rests on one expiry keeps that with its chain."""
+    if isinstance(result, KernelFit):
+        return [*notes(result.density), *result.notes]
     return list(getattr(getattr(result, "chain", result), "notes", ()))
 
 
@@ -68,6 +72,13 @@ def write_summary(result: Result, path: Path) -> None:
             "verdict": result.verdict,
             "variants": result.summary().to_dict("index"),
             "power_scaling": result.power_scaling.to_dict("index"),
+        }
+    if isinstance(result, KernelFit):
+        tests = {"monotonicity": result.test_monotonicity, "power": result.test_power}
+        summary["verdict"] = result.verdict
+        summary["tests"] = {
+            name: {method: test(method=method)._asdict() for method in BAND_METHODS}
+            for name, test in tests.items()
         }
     path.write_text(json.dumps(strict_json(summary), indent=2, allow_nan=False) + "\n", encoding="utf-8")
 

@@ -11,13 +11,14 @@ from stateprice._errors import InputError
 from stateprice._result import Result
 from stateprice.models.bandwidth_fit import BandwidthFit
 from stateprice.models.sensitivity_result import Sensitivity
-from stateprice.reports import bandwidth, density, study, surface
+from stateprice.reports import bandwidth, density, kernel, study, surface
 from stateprice.reports.files import whole_file
 from stateprice.reports.page import Chart, Page
 from stateprice.reports.rendering import render
 from stateprice.reports.sensitivity import StudyReporter
 from stateprice.reports.style import figure
 from stateprice.spd.density_fit import DensityFit
+from stateprice.spd.kernel.result import KernelFit
 from stateprice.spd.surface.result import SurfaceFit
 from stateprice.studies.study import Study
 
@@ -37,6 +38,7 @@ class Reporter(Protocol):
 _REPORTERS: dict[type[Result], Reporter] = {
     BandwidthFit: bandwidth,
     DensityFit: density,
+    KernelFit: kernel,
     SurfaceFit: surface,
     Study: study,
 }
@@ -47,15 +49,20 @@ def plot(result: Result, kind: str | None = None) -> Figure:
 
     Parameters
     ----------
-    result : DensityFit or BandwidthFit
+    result : BandwidthFit, DensityFit, KernelFit, SurfaceFit, Sensitivity or Study
     kind : str, optional
-        For a density: "density" (the default), "log_density", "smile", "errors" and, unless the bandwidth
-        was fixed, "cuts" and those of a bandwidth. For a bandwidth: "bandwidth" (the default; one regressor
-        only), "posterior", "trace", "rank" and "fit". Where there is a figure for each variable, the first
-        is drawn unless one is named, as in "trace:sigma". For a study of the prior: "sensitivity" (the
-        default), "quantities" and those of its fit. For a surface: "surface" (the default), "smiles",
-        "density", "delta", "gamma" (at a reported maturity in days, as in "density:28") and those of its
-        bandwidths.
+        By default the first of its list. Where there is a figure for each variable, the first is drawn
+        unless one is named, as in "trace:sigma". An unknown kind is refused with a list of all.
+
+        - A bandwidth: "bandwidth", "posterior", "trace", "rank", "fit".
+        - A density: "density", "log_density", "smile", "errors" and, unless the bandwidth was fixed, "cuts"
+          and those of a bandwidth.
+        - A pricing kernel: "kernel", "densities", "bands", "relative_risk_aversion",
+          "absolute_risk_aversion", "utility" and those of the physical density's bandwidth.
+        - A surface: "surface", "smiles", "density", "delta", "gamma" (at a reported maturity in days, as in
+          "density:28") and those of its bandwidths.
+        - A study of the prior: "sensitivity", "quantities" and those of its fit.
+        - A replication: the figures of its report.
 
     Returns
     -------
@@ -81,7 +88,7 @@ def report(result: Result, path: str | os.PathLike[str]) -> Path:
 
     Parameters
     ----------
-    result : DensityFit or BandwidthFit
+    result : BandwidthFit, DensityFit, KernelFit, SurfaceFit, Sensitivity or Study
     path : path
         The file to write. An existing one is replaced only once the new one is whole.
 

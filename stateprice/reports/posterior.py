@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from stateprice._types import Floats
 from stateprice.models.bandwidth_fit import BandwidthFit
+from stateprice.models.priors import Prior
 from stateprice.models.profile import profile
 from stateprice.reports import references
 from stateprice.reports.diagnostics import chain_charts, summary_table
@@ -160,18 +161,26 @@ def _close_up(axes: Axes, fit: BandwidthFit, j: int) -> None:
 
 
 def _prior_and_draws(axes: Axes, fit: BandwidthFit, j: int) -> None:
-    t = np.log(fit.draws["bandwidth"].to_numpy()[..., j].ravel())
+    mark = "Reference rule", float(np.exp(fit._posterior.log_reference[j]))
+    prior_and_draws(axes, fit.prior, fit.draws["bandwidth"].to_numpy(), j, fit.names[j], mark)
+
+
+def prior_and_draws(
+    axes: Axes, prior: Prior, draws: Floats, j: int, name: str, mark: tuple[str, float]
+) -> None:
+    """The prior of bandwidth `j` over a histogram of its draws, with one named bandwidth marked."""
+    t = np.log(draws[..., j].ravel())
     counts, edges = np.histogram(t, 30, range=tuple(np.quantile(t, [0.002, 0.998])))
-    scale, reference = np.log(fit.prior.scale[j]), fit._posterior.log_reference[j]
+    scale, reference = np.log(prior.scale[j]), np.log(mark[1])
     grid = np.linspace(min(edges[0], reference, scale) - 1, max(edges[-1], reference, scale) + 1, 300)
-    log_prior = fit.prior.family().log_density(np.tile(grid[:, None] - scale, len(fit.names)))[:, j]
+    log_prior = prior.family().log_density(np.tile(grid[:, None] - scale, prior.scale.size))[:, j]
     axes.plot(np.exp(grid), np.exp(log_prior - log_prior.max()), color=GREY, ls=":", label="Prior")
     axes.stairs(
         counts / counts.max(), np.exp(edges), fill=True, color=BLUE, lw=0.8, ec=BLUE, label="Posterior"
     )
-    axes.axvline(np.exp(reference), color=ORANGE, lw=1.2, ls="--", label="Reference rule")
-    bandwidth_axis(axes, fit.names[j], *np.exp(grid[[0, -1]]))
-    shade_outside(axes, fit.prior.lower[j], fit.prior.upper[j], "Cut from the prior")
+    axes.axvline(np.exp(reference), color=ORANGE, lw=1.2, ls="--", label=mark[0])
+    bandwidth_axis(axes, name, *np.exp(grid[[0, -1]]))
+    shade_outside(axes, prior.lower[j], prior.upper[j], "Cut from the prior")
     axes.set(ylabel="Density (share of its peak)", ylim=(0, 1.05))
 
 

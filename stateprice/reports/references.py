@@ -4,6 +4,10 @@ BREEDEN_LITZENBERGER = (
     "Breeden, D. and Litzenberger, R. (1978). Prices of state-contingent claims implicit in options prices. "
     "The Journal of Business 51, 621–651."
 )
+GRITH_HAERDLE_PARK = (
+    "Grith, M., Härdle, W. K. and Park, J. (2013). Shape invariant modeling of pricing kernels and risk "
+    "aversion. Journal of Financial Econometrics. doi:10.1093/jfiec/nbs019."
+)
 HAERDLE_OKHRIN_WANG = (
     "Härdle, W. K., Okhrin, Y. and Wang, W. (2010). Uniform confidence bands for pricing kernels. "
     "SFB 649 Discussion Paper 2010-003, Humboldt University of Berlin."

@@ -27,6 +27,8 @@ from stateprice.spd.call_price import CallCurve, CallSmoother
 from stateprice.spd.cuts import Cuts
 from stateprice.spd.density_fit import DensityFit
 from stateprice.spd.distribution import Distribution, Spliced
+from stateprice.spd.envelope import Envelope
+from stateprice.spd.kernel.result import KernelFit
 from stateprice.spd.local_cubic import LocalCubic
 from stateprice.spd.physical.density import PhysicalDensity
 from stateprice.spd.smile import Smile
@@ -51,6 +53,7 @@ CLASSES: dict[str, type] = {
     "envelope": Envelope,
     "error_model": ErrorModel,
     "physical_density": PhysicalDensity,
+    "kernel_fit": KernelFit,
     "prior": Prior,
     "rookley": LocalCubic,
     "sensitivity": Sensitivity,

@@ -18,7 +18,7 @@ def run(*arguments):
 
 
 def contents(path):
-    return {file.name: file.read_bytes() for file in path.iterdir()}
+    return {file.name: file.read_bytes() for file in path.iterdir() if file.is_file()}
 
 
 def summary(path):
@@ -76,6 +76,15 @@ def test_the_demo_says_it_is_simulated_and_lists_what_it_wrote(demo):
     assert {"report.html", "summary.json", "density.csv", "result.nc"} <= contents(path).keys()
     assert all(str(file) in done.stdout for file in path.iterdir())
     assert summary(path)["figures"] == sp.load(path / "result.nc").summary()["value"].to_dict()
+
+
+def test_the_demo_includes_a_simulated_kernel(demo):
+    done, path = demo
+    page = (path / "kernel" / "report.html").read_text(encoding="utf-8")
+    verdict = summary(path / "kernel")["verdict"]
+    assert "<h1>Pricing kernel of a simulated market</h1>" in page
+    assert page.index(verdict) < page.index("<img") < page.index("Options: density")
+    assert verdict in done.stdout
 
 
 def test_report_redraws_the_same_files(demo, tmp_path):

@@ -1,0 +1,61 @@
+"""``stateprice kernel``."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import stateprice as sp
+from stateprice.cli import options
+from stateprice.cli.density import fit_files
+from stateprice.cli.finish import finish
+from stateprice.reports.files import require_writable
+
+
+def kernel(
+    files: Annotated[list[Path], Argument(metavar="QUOTES...", help="Quotes, as text, xlsx or Parquet.")],
+    prices: Annotated[Path, Argument(metavar="PRICES", help="The underlying's price history.")],
+    *,
+    output: options.Output = options.DEFAULT_OUTPUT,
+    physical: Annotated[str, options.text("kernel|garch", "The density of returns.")] = "kernel",
+    window: Annotated[
+        int | None, Option(help="The number of past returns: by default 500, or ten horizons if more.")
+    ] = None,
+    overlapping: Annotated[bool, Option(help="Whether a return starts on every day.")] = True,
+    premium: Annotated[
+        float | None, Option(help="Recentre the returns on this annual risk premium, such as 0.08.")
+    ] = None,
+    limits: Annotated[
+        tuple[float, float] | None,
+        Option(metavar="LOW HIGH", help="The log returns to confine it to."),
+    ] = None,
+    reading: options.Reading,
+    history: options.History,
+    screening: options.Screening,
+    smoothing: options.Smoothing,
+    sampling: options.Sampling,
+    running: options.Running,
+) -> None:
+    """Fit the pricing kernel of one expiry, and test it for the pricing-kernel puzzle."""
+    require_writable(output)
+    past = history.read(prices)
+    density = fit_files(files, reading, screening, smoothing, sampling, running)
+    # Only flags that were set are passed on, since GARCH notes those that it has no use for. A density of
+    # returns has no error variance, and so no prior for one.
+    unset = asdict(options.Sampling(p=sampling.p, nu=sampling.nu))
+    posterior = {name: value for name, value in asdict(sampling).items() if value != unset[name]}
+    fit = sp.fit_pricing_kernel(
+        density,
+        past,
+        physical=physical,
+        window=window,
+        overlapping=overlapping,
+        premium=premium,
+        limits=limits,
+        # The report records one seed, which must repeat both fits.
+        random_seed=density.settings["random_seed"],
+        progressbar=running.progressbar,
+        **posterior,
+    )
+    finish(fit, output, inputs=[*files, prices])

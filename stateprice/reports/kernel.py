@@ -1,0 +1,94 @@
+"""The report of a `KernelFit`."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stateprice.reports import density, references
+from stateprice.reports.kernel_charts import BAND_NAMES, density_grid, kernel_charts, preference_charts
+from stateprice.reports.kernel_physical import physical_charts, physical_section
+from stateprice.reports.kernel_words import extent, findings, p_value, title
+from stateprice.reports.page import Bullets, Chart, Page, Section, Table
+from stateprice.reports.wording import number
+from stateprice.spd.banded import BandTest
+from stateprice.spd.kernel.result import KernelFit
+
+__all__ = ["charts", "curves", "findings", "page"]
+
+_PREFERENCES = (
+    "These are the preferences of one investor who holds the underlying and expects returns like those "
+    "behind p. They have no band, and risk aversion is a derivative of the kernel, so far noisier: trust a "
+    "swing only if the kernel's band has no room for a curve without it."
+)
+
+
+def charts(fit: KernelFit) -> dict[str, Chart]:
+    return kernel_charts(fit) | preference_charts(fit) | physical_charts(fit.physical)
+
+
+def curves(fit: KernelFit) -> dict[str, pd.DataFrame]:
+    grid, wide = fit.log_returns, density_grid(fit)
+    kernel = fit.band().assign(
+        power_fit=fit.power_kernel(grid),
+        relative_risk_aversion=fit.relative_risk_aversion(grid),
+        absolute_risk_aversion=fit.absolute_risk_aversion(grid),
+        utility=fit.utility(grid),
+    )
+    kernel.insert(1, "price", fit.spot * np.exp(grid))
+    densities = {
+        "log_return": wide,
+        "price": fit.spot * np.exp(wide),
+        "state_price_pdf": fit.state_price_pdf(wide),
+        "physical_pdf": fit.physical.pdf(wide),
+    }
+    bands = pd.concat({method: fit.band(method=method) for method in BAND_NAMES}, names=["method"])
+    return {
+        "kernel": kernel,
+        "bands": bands.reset_index("method"),
+        "densities": pd.DataFrame(densities),
+        "dropped": fit.density.dropped,
+    }
+
+
+def page(fit: KernelFit) -> Page:
+    drawn, own = kernel_charts(fit), density.page(fit.density)
+    return Page(
+        title=title(fit),
+        subtitle=own.subtitle,
+        sections=[
+            Section("Densities and kernel", [drawn["densities"], drawn["kernel"], extent(fit)]),
+            Section("Bands and tests", [drawn["bands"], _tests(fit)]),
+            Section("Risk aversion and utility", [_PREFERENCES, *preference_charts(fit).values()]),
+            physical_section(fit.physical),
+            Section("History: inferred and assumed", [Bullets(fit.notes)]),
+            *(replace(section, title=f"Options: {section.title.lower()}") for section in own.sections),
+        ],
+        references=[references.HAERDLE_OKHRIN_WANG, references.GRITH_HAERDLE_PARK, *own.references],
+    )
+
+
+def _tests(fit: KernelFit) -> Table:
+    rows = []
+    for method, name in BAND_NAMES.items():
+        indicators = fit.indicators(method=method)
+        rows.append(
+            (
+                name,
+                _outcome(fit.test_monotonicity(method=method)),
+                _outcome(fit.test_power(method=method)),
+                f"{indicators['power_coverage']:.0%}",
+                number(indicators["band_width"], 2),
+            )
+        )
+    columns = ["Band", "A decreasing kernel", "A power kernel", "Power fit inside", "Mean width"]
+    return Table(
+        "Tests at the 5% level",
+        pd.DataFrame(rows, columns=columns),
+        "A hypothesis is rejected if no curve of its kind lies wholly inside the band. The verdict uses the "
+        "full band; the others ignore the error of p, and reject too often.",
+    )
+
+
+def _outcome(test: BandTest) -> str:
+    return f"{'rejected' if test.rejected else 'not rejected'} (p = {p_value(test.p_value)})"

@@ -1,0 +1,53 @@
+"""How the physical density was estimated: its sample, its posterior and the sampler's diagnostics."""
+
+from functools import partial
+
+from stateprice.models.checks import summarize
+from stateprice.reports.diagnostics import chain_charts, summary_table
+from stateprice.reports.page import Block, Chart, Section
+from stateprice.reports.posterior import PSEUDO_LIKELIHOOD, prior_and_draws
+from stateprice.reports.wording import number
+from stateprice.spd.physical.density import PhysicalDensity
+
+_GARCH = (
+    "Tomorrow's variance is `omega`, plus today's squared return times `rise` or `fall` according to its "
+    "sign, plus today's variance times `memory`. The bandwidth is a rule of thumb, with no posterior."
+)
+
+
+def physical_charts(physical: PhysicalDensity) -> dict[str, Chart]:
+    charts: dict[str, Chart] = {}
+    if physical.prior is not None:
+        charts["bandwidth"] = Chart(
+            "Prior and posterior of the physical bandwidth",
+            "Densities of the log bandwidth, each scaled to its own peak.",
+            partial(
+                prior_and_draws,
+                prior=physical.prior,
+                draws=physical.draws["bandwidth"].to_numpy(),
+                j=0,
+                name="log return",
+                mark=("Estimate", physical.bandwidth),
+            ),
+        )
+    for name, draws in physical.draws.items():
+        values = draws.to_numpy().reshape(draws.shape[:2])
+        charts |= chain_charts(str(name), str(name).capitalize(), values, physical.sample_stats)
+    return charts
+
+
+def physical_section(physical: PhysicalDensity) -> Section:
+    sample = "simulated" if physical.prior is None else "past"
+    opening = (
+        f"p is a Gaussian kernel density of {physical.returns.size:,} {sample} log returns over "
+        f"{physical.horizon} steps of the history, with a bandwidth of {number(physical.bandwidth, 3)}. The "
+        f"window spans {physical.independent:,.1f} such horizons."
+    )
+    method = _GARCH
+    if physical.prior is not None:
+        method = (
+            f"The bandwidth is the mean of its posterior (prior: {physical.prior.label}; sampler: "
+            f"{physical.settings['sampler']}). {PSEUDO_LIKELIHOOD}"
+        )
+    blocks: list[Block] = [opening, method, summary_table(summarize(physical.draws))]
+    return Section("Physical density", [*blocks, *physical_charts(physical).values()])
