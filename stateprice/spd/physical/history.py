@@ -137,10 +137,10 @@ def _level_check(closes: pd.Series, chain: Chain, lag: int) -> Check:
 
 def _span(closes: pd.Series, day: pd.Timestamp, days: float, notes: list[str]) -> float:
     """The trading days to expiry: those of the history's week, less its usual share of holidays."""
-    counts = np.bincount(closes.index.dayofweek, minlength=7)
+    counts = np.bincount(closes.index.day_of_week, minlength=7)
     week = counts > counts.max() / 2
     ahead = np.arange(int(np.ceil(days)))
-    span = float(np.minimum(days - ahead, 1) @ week[(day.dayofweek + 1 + ahead) % 7])
+    span = float(np.minimum(days - ahead, 1) @ week[(day.day_of_week + 1 + ahead) % 7])
     if days < 1:
         # What is left of the quote date itself.
         span = days
