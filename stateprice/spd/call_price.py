@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stateprice._types import Floats
+from stateprice.market.black import black_vega
 from stateprice.market.chain import Chain
 from stateprice.spd.curve import Values
 from stateprice.spd.observations import price_observations
@@ -54,7 +55,7 @@ class CallSmoother(Smoother):
     """A `Smoother` of undiscounted ``call`` prices over the forward, in which units its errors are too.
 
     A cubic in the strike reproduces a call's intrinsic value, but a cubic in the scaled regressor does not,
-    and would miss it by more than a far put is worth. There Black's price at V₀ is taken out first.
+    and would miss it by more than a far put is worth. There Black's price is taken out first.
     """
 
     call: Floats
@@ -66,14 +67,22 @@ class CallSmoother(Smoother):
         return price_observations(chain, equal_weights=equal_weights)
 
     @cached_property
+    def baseline(self) -> float | None:
+        """The volatility that best fits prices near the money. Bands take it as known, so it is an average."""
+        if self.unit is None:
+            return None
+        vega = black_vega(1.0, np.exp(self.k), self.volatility)
+        return float(np.average(self.volatility, weights=self.weights * vega**2 * np.exp(-(self.x**2) / 2)))
+
+    @cached_property
     def response(self) -> Floats:
-        return self.call - _baseline(self.k, self.unit).call
+        return self.call - _baseline(self.k, self.baseline).call
 
     def values(self, k: Floats, derivatives: Floats) -> Values:
-        return _price_values(k, derivatives, self.unit)
+        return _price_values(k, derivatives, self.baseline)
 
     def in_prices(self, errors: Floats) -> Floats:
         return errors
 
     def _through(self, knots: Floats, derivatives: Floats) -> CallCurve:
-        return CallCurve(knots, derivatives, self.unit)
+        return CallCurve(knots, derivatives, self.baseline)

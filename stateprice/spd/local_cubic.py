@@ -53,6 +53,11 @@ class LocalCubic:
     def idata(self) -> Any:
         return self.posterior.idata if self.posterior else None
 
+    @property
+    def paper_bandwidth(self) -> float:
+        """That of the paper's bands, which assume undersmoothing. A fixed bandwidth is taken as given."""
+        return _band_bandwidth(self.smoother, self.bandwidth) if self.posterior else self.bandwidth
+
     def summary_rows(self) -> dict[str, float]:
         return {"bandwidth": self.bandwidth}
 

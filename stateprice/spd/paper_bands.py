@@ -20,7 +20,7 @@ _ROUGHNESS = 2.5
 # Theorem 2 is an expansion in 1/a. Under this a, its critical value would rise as the bandwidth grows.
 _LEAST_A = np.sqrt(2)
 _LEVELS = np.linspace(0, 1, 10001)[1:-1]
-_REPLICATES = 1000
+_REPLICATES = 500
 # The kernel's weights on a quote's neighbours are stood for by this many equally likely ones.
 _NEIGHBOURS = 64
 
@@ -29,7 +29,7 @@ def paper_envelope(estimator: Estimator, k: Floats, method: str, rng: np.random.
     """The "asymptotic" or the "bootstrap" bands for the density of k = ln(S/F), on an ascending grid."""
     if not isinstance(estimator, LocalCubic):
         raise InputError(f'The {method} band belongs to a smoothed density. Use method="full".')
-    smoother, bandwidth = estimator.smoother, estimator.bandwidth
+    smoother, bandwidth = estimator.smoother, estimator.paper_bandwidth
     values, (loadings, _) = smoother.linearise(k, smoother.coefficient_operator(bandwidth, k))
     loadings = loadings * smoother.precision
     maker = _residual_maker(smoother, bandwidth)
