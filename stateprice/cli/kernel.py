@@ -1,6 +1,6 @@
 """``stateprice kernel``."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -58,4 +58,5 @@ def kernel(
         progressbar=running.progressbar,
         **posterior,
     )
-    finish(fit, output, inputs=[*files, prices])
+    notes = tuple(dict.fromkeys([*past.attrs["notes"], *fit.notes]))
+    finish(replace(fit, notes=notes), output, inputs=[*files, prices])

@@ -91,4 +91,4 @@ def _tests(fit: KernelFit) -> Table:
 
 
 def _outcome(test: BandTest) -> str:
-    return f"{'rejected' if test.rejected else 'not rejected'} (p = {p_value(test.p_value)})"
+    return f"{'rejected' if test.rejected else 'not rejected'} ({p_value(test.p_value)})"

@@ -92,7 +92,7 @@ def _densities(axes: Axes, fit: KernelFit) -> None:
     axes.plot(grid, fit.physical.pdf(grid), color=GREEN, ls="--", label="Physical, p", zorder=3)
     axes.stairs(heights, edges, fill=True, color=GREEN, alpha=0.2, lw=0, label="Returns behind p")
     axes.set(xlabel=_RETURN, ylabel="Probability per unit of log return", xlim=grid[[0, -1]])
-    shade_outside(axes, *fit.log_returns[[0, -1]], "Kernel left out")
+    shade_outside(axes, fit.log_returns[0], fit.log_returns[-1], "Kernel left out")
 
 
 def _kernel(axes: Axes, fit: KernelFit) -> None:

@@ -16,7 +16,7 @@ def findings(fit: KernelFit) -> list[str]:
 
 
 def p_value(value: float) -> str:
-    return fixed(value, 3 if value < 0.1 else 2)
+    return "p < 0.001" if value < 0.001 else f"p = {fixed(value, 3 if value < 0.1 else 2)}"
 
 
 def _power(fit: KernelFit) -> str:
@@ -25,7 +25,7 @@ def _power(fit: KernelFit) -> str:
     outcome = "is rejected: no" if test.rejected else "is not rejected: some"
     return (
         f"The nearest power utility has a relative risk aversion of {fixed(aversion, 1)}{sign}. Power "
-        f"utility {outcome} power kernel fits inside the 95% band (p = {p_value(test.p_value)})."
+        f"utility {outcome} power kernel fits inside the 95% band ({p_value(test.p_value)})."
     )
 
 

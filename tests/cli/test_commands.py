@@ -83,7 +83,7 @@ def test_the_demo_includes_a_simulated_kernel(demo):
     page = (path / "kernel" / "report.html").read_text(encoding="utf-8")
     verdict = summary(path / "kernel")["verdict"]
     assert "<h1>Pricing kernel of a simulated market</h1>" in page
-    assert page.index(verdict) < page.index("<img") < page.index("Options: density")
+    assert page.index(verdict) < page.index("<img") < page.rindex("Options: density")
     assert verdict in done.stdout
 
 

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 import stateprice as sp
 from stateprice.cli import app
 from stateprice.reports import folder
+from stateprice.reports.kernel_physical import physical_section
 
 FLAGS = ["--seed", 3, "--draws", 200, "--window", 800, "--premium", 0.05, "--limits", -0.06, 0.05]
 
@@ -64,7 +65,7 @@ def test_flags_give_what_python_gives_without_the_later_prices(market, written):
     assert summary["verdict"] == summary["findings"][0] == kernel.verdict
     assert summary["tests"]["power"]["asymptotic"] == kernel.test_power(method="asymptotic")._asdict()
     assert "left out by `limits`" in summary["findings"][-1]
-    assert set(density.chain.notes) <= set(summary["notes"])
+    assert {*density.chain.notes, *history.attrs["notes"]} <= set(summary["notes"])
 
 
 def test_the_tables_agree_with_each_other(written):
@@ -89,6 +90,15 @@ def test_the_kernel_is_drawn_only_where_it_is_estimated(fit, kind):
     np.testing.assert_array_equal(x, fit.log_returns)
     assert axes.get_yscale() == "log"
     assert y.min() / 10 < axes.get_ylim()[0] < y.min() < y.max() < axes.get_ylim()[1] < 10 * y.max()
+
+
+def test_garch_is_reported_with_its_parameters(market, tmp_path):
+    flags = ["--date", market[2], "--physical", "garch", "--window", 300, "--seed", 1]
+    done = run("kernel", *market[:2], *flags, "-o", tmp_path)
+    assert "no effect" not in done.stdout
+    opening, _, table, *_ = physical_section(sp.load(tmp_path / "result.nc").physical).blocks
+    assert "simulated log returns" in opening
+    assert list(table.cells)[1:] == ["omega", "rise", "fall", "memory"]
 
 
 def test_a_short_history_is_refused_and_nothing_is_written(market, tmp_path):
