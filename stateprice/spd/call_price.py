@@ -68,7 +68,7 @@ class CallSmoother(Smoother):
 
     @cached_property
     def baseline(self) -> float | None:
-        """The volatility that best fits prices near the money. Bands take it as known, so it is an average."""
+        """The volatility that fits prices near the money; an average, since bands take it as known."""
         if self.unit is None:
             return None
         vega = black_vega(1.0, np.exp(self.k), self.volatility)

@@ -46,8 +46,10 @@ def test_the_report_says_what_was_smoothed(density, tmp_path):
     assert "regression of call price" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-def test_the_prior_can_be_studied(density):
-    assert sp.prior_sensitivity(density, progressbar=False).robust
+def test_the_cuts_matter_more_than_the_priors_shape(density):
+    effects = sp.prior_sensitivity(density, progressbar=False).effects
+    shift, cuts = effects["shift"].abs(), effects["variant"].str.contains("olerance")
+    assert shift[~cuts].max() < min(0.5, shift[cuts].max())
 
 
 def test_a_real_chain_agrees_with_rookleys_density(market_data):
