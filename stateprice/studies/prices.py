@@ -10,7 +10,7 @@ from stateprice.models.priors import positive
 from stateprice.models.sampling import require_count
 from stateprice.studies.markets import FORWARD
 
-_LAST_DAY = "2024-12-31"
+_LAST_DAY = np.datetime64("2024-12-31")
 _WEEKDAYS_PER_YEAR = 365 * 5 / 7
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
 
 from stateprice._compat import inference_data
 from stateprice._errors import InputError
@@ -18,7 +19,7 @@ from stateprice.models.density_posterior import DensityPosterior
 from stateprice.models.priors import Prior
 from stateprice.spd.arguments import as_numbers
 from stateprice.spd.physical.errors import kernel_log_errors
-from stateprice.spd.physical.garch import garch_log_errors
+from stateprice.spd.physical.garch import garch_log_errors, simulation_log_errors
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 # Under this share of its peak, p is too near zero to divide by.
 _NEAR_ZERO = 0.02
 _PAIRS_AT_ONCE = 2**17
+REPLICATES = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -92,9 +94,17 @@ class PhysicalDensity(Result):
         options: dict[str, Any] = {"known_mean": self.settings["growth"] is not None, "rng": rng}
         if self.steps is not None and self.settings["physical"] == "garch":
             offsets = log_return - self.returns.mean()
-            return garch_log_errors(self.steps, self.horizon, self.draws, offsets, size, **options)
+            errors = garch_log_errors(self.steps, self.horizon, self.draws, offsets, size, **options)
+            return errors + simulation_log_errors(self.returns, self.bandwidth, log_return, size, rng)
         bandwidths = rng.choice(self.draws["bandwidth"].to_numpy().ravel(), size)
         return kernel_log_errors(self.returns, self.steps, bandwidths, log_return, **options)
+
+    @cached_property
+    def error_draws(self) -> CubicSpline:
+        """`REPLICATES` of `log_errors` as curves over the reliable range, shared by all kernels of this p."""
+        grid = np.linspace(*self.reliable_range(), num=81)
+        rng = np.random.default_rng([self.settings["random_seed"], 2])
+        return CubicSpline(grid, self.log_errors(grid, REPLICATES, rng), axis=1)
 
     def summary(self) -> pd.DataFrame:
         """The main figures, in the column ``value``."""

@@ -67,7 +67,15 @@ def kernel_log_errors(
         pool, pilot = samples.ravel()[:_POOLED], _POOL_SMOOTHING
     mean, sd = samples.mean(axis=1, keepdims=True), samples.std(axis=1, keepdims=True)
     z = (log_return - returns.mean()) / returns.std()
-    estimates = np.log(binned_densities((samples - mean) / sd, relative, z) / sd)
+    scores = (samples - mean) / sd
+    estimates = np.log(binned_densities(scores, relative, z) / sd)
+    if steps is None:
+        # A band corrects for the bias that the pilot shows, and that is itself read from a noisy sample.
+        pilots = np.full(size, pilot)
+        bias = np.log(
+            binned_densities(scores, np.hypot(relative, pilot), z) / binned_densities(scores, pilots, z)
+        )
+        estimates -= bias - np.median(bias, axis=0)
     if known_mean:
         # It is the gross return's mean that is known, so the log return's moves with the variance.
         mean = pool.mean() - (sd**2 * (1 + relative[:, None] ** 2) - pool.var()) / 2

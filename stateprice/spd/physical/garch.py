@@ -11,7 +11,7 @@ from stateprice.likelihoods.garch import filter_variances, walk
 from stateprice.spd.physical.errors import binned_densities
 
 PARAMETERS = ("omega", "rise", "fall", "memory")
-_PATHS, _REPLICATE_PATHS = 20_000, 2000
+_PATHS, _BATCHES, _REPLICATE_PATHS = 20_000, 100, 2000
 _CHAINS, _DRAWS, _THINNING = 4, 500, 10
 
 
@@ -44,7 +44,7 @@ def draw_parameters(steps: Floats, rng: np.random.Generator) -> xr.Dataset:
 
     start = np.array([0.05, 0.03, 0.1, 0.88])
     theta = minimize(lambda theta: -log_likelihood(theta), start, method="Nelder-Mead").x
-    temper = min(1.0, 2 / (np.mean(_filtered(shocks, theta)[0] ** 4) - 1))
+    temper = min(1.0, 2 / float(np.mean(_filtered(shocks, theta)[0] ** 4) - 1))
     height, covariance = log_likelihood(theta), 1e-5 * np.eye(4)
     for length in (500, 500, 1000, 2000, _CHAINS * _DRAWS * _THINNING):
         moves, chain = rng.multivariate_normal(np.zeros(4), covariance, length), np.empty((length, 4))
@@ -84,20 +84,35 @@ def garch_log_errors(
 ) -> Floats:
     """Draws of ln p̂ − ln p at `offsets` from the mean return: of parameters, residuals and the drift.
 
-    The estimate is simulated again from the same picks, so that most of the simulation's noise cancels.
+    All draws share their picks, so that most of their own simulation's noise cancels against their median.
     """
     table, shocks = _table(draws), steps - steps.mean()
     picks = rng.integers(steps.size, size=(horizon, _REPLICATE_PATHS))
-    samples = np.empty((size + 1, _REPLICATE_PATHS))
-    for i, theta in enumerate([table.mean(axis=0), *rng.choice(table, size)]):
+    samples = np.empty((size, _REPLICATE_PATHS))
+    for i, theta in enumerate(rng.choice(table, size)):
         residuals, variance = _filtered(shocks, theta)
-        samples[i] = _simulate(theta, variance, rng.choice(residuals, steps.size) if i else residuals, picks)
+        samples[i] = _simulate(theta, variance, rng.choice(residuals, steps.size), picks)
+    sd = float(np.median(samples.std(axis=1)))
     if known_mean:
-        samples -= (samples.var(axis=1, keepdims=True) - samples[0].var()) / 2
+        samples -= (samples.var(axis=1, keepdims=True) - sd**2) / 2
     else:
-        samples[1:] += rng.normal(0, horizon * steps.std() / np.sqrt(steps.size), (size, 1))
-    sd = samples[0].std()
+        samples += rng.normal(0, horizon * steps.std() / np.sqrt(steps.size), (size, 1))
     # A rare explosive path would otherwise set the number of bins.
     scaled = np.clip(samples / sd, -20, 20)
-    logs = np.log(binned_densities(scaled, np.full(size + 1, _REPLICATE_PATHS**-0.2), offsets / sd))
-    return logs[0] - logs[1:]
+    logs = np.log(binned_densities(scaled, np.full(size, _REPLICATE_PATHS**-0.2), offsets / sd))
+    return np.median(logs, axis=0) - logs
+
+
+def simulation_log_errors(
+    returns: Floats, bandwidth: float, log_return: Floats, size: int, rng: np.random.Generator
+) -> Floats:
+    """Draws of what simulating and smoothing add to ln p̂: noise, from batches of the paths, and bias."""
+    sd = returns.std()
+    batches = np.clip(returns / sd, -20, 20).reshape(_BATCHES, -1)
+    once, twice = (
+        binned_densities(batches, np.full(_BATCHES, widening * bandwidth / sd), log_return / sd)
+        for widening in (1, np.sqrt(2))
+    )
+    noise = rng.standard_normal((size, _BATCHES)) @ (once / once.mean(axis=0) - 1) / _BATCHES
+    # Smoothing a second time adds about the bias of the first.
+    return noise + np.log(twice.mean(axis=0) / once.mean(axis=0))
