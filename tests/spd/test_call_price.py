@@ -47,7 +47,7 @@ def test_the_report_says_what_was_smoothed(density, tmp_path):
 
 
 def test_the_cuts_matter_more_than_the_priors_shape(density):
-    effects = sp.prior_sensitivity(density, progressbar=False).effects
+    effects = sp.prior_sensitivity(density, progressbar=False).effects.query("judged")
     shift, cuts = effects["shift"].abs(), effects["variant"].str.contains("olerance")
     assert shift[~cuts].max() < min(0.5, shift[cuts].max())
 
