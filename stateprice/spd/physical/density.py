@@ -18,7 +18,7 @@ from stateprice.likelihoods.kernel_sums import decay
 from stateprice.models.density_posterior import DensityPosterior
 from stateprice.models.priors import Prior
 from stateprice.spd.arguments import as_numbers
-from stateprice.spd.physical.errors import kernel_log_errors
+from stateprice.spd.physical.errors import keep_variance, kernel_log_errors
 from stateprice.spd.physical.garch import garch_log_errors, simulation_log_errors
 
 if TYPE_CHECKING:
@@ -72,12 +72,13 @@ class PhysicalDensity(Result):
     def pdf(self, log_return: ArrayLike) -> Floats:
         """p at these log returns."""
         points = as_numbers("log_return", log_return)
+        centres, width = keep_variance(self.returns, self.bandwidth)
         sums = []
         for part in np.array_split(points.ravel(), 1 + points.size * self.returns.size // _PAIRS_AT_ONCE):
-            kernels = (part[:, None] - self.returns) ** 2 / (2 * self.bandwidth**2)
+            kernels = (part[:, None] - centres) ** 2 / (2 * width**2)
             decay(kernels.ravel())
             sums.append(kernels.mean(axis=1))
-        return np.concatenate(sums).reshape(points.shape) / (self.bandwidth * np.sqrt(2 * np.pi))
+        return np.concatenate(sums).reshape(points.shape) / (width * np.sqrt(2 * np.pi))
 
     def reliable_range(self) -> tuple[float, float]:
         """The log returns that the sample supports: short of its outer 1% to 5% and of any gap."""

@@ -16,18 +16,26 @@ _STRATA = 16
 _PILOT = 1.5
 
 
+def keep_variance(returns: Floats, bandwidth: float) -> tuple[Floats, float]:
+    """The kernels' centres and width, shrunk so that smoothing adds nothing to the sample's variance."""
+    shrink = float(np.hypot(1, bandwidth / returns.std()))
+    return returns.mean() + (returns - returns.mean()) / shrink, bandwidth / shrink
+
+
 def binned_densities(samples: Floats, bandwidths: Floats, z: Floats) -> Floats:
-    """A kernel density of each row at `z`, all in standard deviations. Like bandwidths share their mean."""
+    """The `keep_variance` density of each row at `z`, in standard deviations. Like bandwidths are pooled."""
     low = samples.min()
     cells = ((samples - (low - _BIN / 2)) / _BIN).astype(np.intp)
     width = int(cells.max()) + 1
     cells += width * np.arange(len(samples))[:, None]
     shares = np.bincount(cells.ravel(), minlength=len(samples) * width).reshape(-1, width) / samples.shape[1]
-    squares = (low + _BIN * np.arange(width)[:, None] - z) ** 2 / 2
+    bins = low + _BIN * np.arange(width)[:, None]
     densities = np.empty((len(samples), z.size))
     for rows in np.array_split(np.argsort(bandwidths), min(_STRATA, len(samples))):
         h = bandwidths[rows].mean()
-        densities[rows] = shares[rows] @ np.exp(-np.minimum(squares / h**2, 600)) / (h * np.sqrt(2 * np.pi))
+        shrink = np.hypot(1, h)
+        kernels = np.exp(-np.minimum(((bins - shrink * z) / h) ** 2 / 2, 600))
+        densities[rows] = shares[rows] @ kernels * shrink / (h * np.sqrt(2 * np.pi))
     return densities
 
 
@@ -78,13 +86,13 @@ def kernel_log_errors(
         estimates -= bias - np.median(bias, axis=0)
     if known_mean:
         # It is the gross return's mean that is known, so the log return's moves with the variance.
-        mean = pool.mean() - (sd**2 * (1 + relative[:, None] ** 2) - pool.var()) / 2
+        mean = pool.mean() - (sd**2 - pool.var()) / 2
     return estimates - _log_truth(pool, pilot, mean + sd * z)
 
 
 def _log_truth(pool: Floats, pilot: float, points: Floats) -> Floats:
-    """The log of the pool's kernel density, shrunk to keep the pool's variance."""
-    scale = pool.std() / np.hypot(1, pilot)
+    """The log of the pool's kernel density."""
+    scale = pool.std()
     z = (points - pool.mean()) / scale
     grid = np.linspace(z.min(), z.max(), 400)
     density = binned_densities(((pool - pool.mean()) / pool.std())[None], np.array([pilot]), grid)[0]

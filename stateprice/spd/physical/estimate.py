@@ -15,6 +15,7 @@ from stateprice.models.density_posterior import DensityPosterior
 from stateprice.models.priors import resolve_prior
 from stateprice.models.sampling import run_sampler
 from stateprice.spd.physical.density import PhysicalDensity
+from stateprice.spd.physical.errors import keep_variance
 from stateprice.spd.physical.garch import PARAMETERS, draw_parameters, simulate_returns
 
 # In standard deviations. Tied returns, as stale prices give, would draw the bandwidth to zero.
@@ -109,7 +110,8 @@ def _recentred(returns: Floats, bandwidth: float, growth: float | None) -> Float
     """The returns, shifted so that the gross return has mean exp(growth) under their kernel density."""
     if growth is None:
         return returns
-    return returns + growth - (logsumexp(returns) - np.log(returns.size) + bandwidth**2 / 2)
+    centres, width = keep_variance(returns, bandwidth)
+    return returns + growth - (logsumexp(centres) - np.log(returns.size) + width**2 / 2)
 
 
 def _sample_check(independent: float) -> Check:

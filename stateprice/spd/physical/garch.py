@@ -11,7 +11,8 @@ from stateprice.likelihoods.garch import filter_variances, walk
 from stateprice.spd.physical.errors import binned_densities
 
 PARAMETERS = ("omega", "rise", "fall", "memory")
-_PATHS, _BATCHES, _REPLICATE_PATHS = 20_000, 100, 2000
+_PATHS, _BATCHES = 20_000, 100
+_REPLICATE_PATHS, _REPEATS = 2000, 40
 _CHAINS, _DRAWS, _THINNING = 4, 500, 10
 
 
@@ -84,23 +85,24 @@ def garch_log_errors(
 ) -> Floats:
     """Draws of ln p̂ − ln p at `offsets` from the mean return: of parameters, residuals and the drift.
 
-    All draws share their picks, so that most of their own simulation's noise cancels against their median.
+    The estimate is simulated again from the same picks, so that most of the draws' own noise cancels.
     """
     table, shocks = _table(draws), steps - steps.mean()
     picks = rng.integers(steps.size, size=(horizon, _REPLICATE_PATHS))
-    samples = np.empty((size, _REPLICATE_PATHS))
-    for i, theta in enumerate(rng.choice(table, size)):
+    thetas = np.vstack([rng.choice(table, size), np.tile(table.mean(axis=0), (_REPEATS, 1))])
+    samples = np.empty((len(thetas), _REPLICATE_PATHS))
+    for i, theta in enumerate(thetas):
         residuals, variance = _filtered(shocks, theta)
         samples[i] = _simulate(theta, variance, rng.choice(residuals, steps.size), picks)
-    sd = float(np.median(samples.std(axis=1)))
+    sd = float(samples[size:].std())
     if known_mean:
         samples -= (samples.var(axis=1, keepdims=True) - sd**2) / 2
     else:
-        samples += rng.normal(0, horizon * steps.std() / np.sqrt(steps.size), (size, 1))
+        samples[:size] += rng.normal(0, horizon * steps.std() / np.sqrt(steps.size), (size, 1))
     # A rare explosive path would otherwise set the number of bins.
     scaled = np.clip(samples / sd, -20, 20)
-    logs = np.log(binned_densities(scaled, np.full(size, _REPLICATE_PATHS**-0.2), offsets / sd))
-    return np.median(logs, axis=0) - logs
+    logs = np.log(binned_densities(scaled, np.full(len(thetas), _REPLICATE_PATHS**-0.2), offsets / sd))
+    return logs[size:].mean(axis=0) - logs[:size]
 
 
 def simulation_log_errors(
