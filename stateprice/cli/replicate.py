@@ -73,10 +73,17 @@ def density(*, runs: Runs = 250, repeating: Repeating) -> None:
     repeating.finish(replicate_density(repeating.plan(runs)), [])
 
 
+def bands(*, runs: Runs = 500, repeating: Repeating) -> None:
+    """The coverage of uniform bands for pricing kernels, after Härdle, Okhrin and Wang."""
+    from stateprice.studies.bands import replicate_bands
+
+    repeating.finish(replicate_bands(repeating.plan(runs)), [])
+
+
 replicate = typer.Typer(
     help="Repeat a paper's experiment, or a study with a known truth.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
-for _study in (bandwidth, density):
+for _study in (bandwidth, density, bands):
     replicate.command()(as_command(_study))

@@ -19,22 +19,26 @@ _SMALLEST_PRICE = 0.15
 
 @dataclass(frozen=True)
 class MixtureMarket:
-    """A market with zero rates; each component is (weight, mean over the forward, annual volatility)."""
+    """A market at one expiry; each component is (weight, mean over the forward, annual volatility)."""
 
     components: tuple[tuple[float, float, float], ...]
+    forward: float = FORWARD
+    tau: float = TAU
 
     def pdf(self, x: ArrayLike) -> Floats:
         """The true density of the price at expiry."""
         total = np.zeros(np.shape(x))
         for weight, mean, volatility in self.components:
-            spread = volatility * np.sqrt(TAU)
-            total += weight * stats.lognorm.pdf(x, spread, scale=FORWARD * mean * np.exp(-(spread**2) / 2))
+            spread = volatility * np.sqrt(self.tau)
+            total += weight * stats.lognorm.pdf(
+                x, spread, scale=self.forward * mean * np.exp(-(spread**2) / 2)
+            )
         return total
 
     def price(self, strike: Floats, is_call: ArrayLike) -> Floats:
-        """The true option prices."""
+        """The true option prices, undiscounted."""
         prices = [
-            weight * black_price(FORWARD * mean, strike, volatility * np.sqrt(TAU), is_call)
+            weight * black_price(self.forward * mean, strike, volatility * np.sqrt(self.tau), is_call)
             for weight, mean, volatility in self.components
         ]
         return np.sum(prices, axis=0)

@@ -5,9 +5,8 @@ import numpy as np
 from stateprice._types import Floats
 from stateprice.spd.density_fit import DensityFit
 from stateprice.spd.envelope import Envelope
-from stateprice.spd.physical.density import PhysicalDensity
+from stateprice.spd.physical.density import REPLICATES, PhysicalDensity
 
-_REPLICATES = 1000
 # The density's error is linear, so a draw can pass zero; it stops at this share of the estimate.
 _FLOOR = 0.02
 
@@ -17,15 +16,15 @@ def kernel_envelope(
 ) -> Envelope:
     """Bands for ln K = ln q − ln p. The errors of quotes and of past returns are independent."""
     q = density.distribution.evaluate(k).density
-    errors = _log_density_errors(density, k, q, rng) - physical.log_errors(log_return, _REPLICATES, rng)
+    errors = _log_density_errors(density, k, q, rng) - physical.error_draws(log_return)
     return Envelope.of_logarithm(np.log(q / physical.pdf(log_return)), errors)
 
 
 def _log_density_errors(density: DensityFit, k: Floats, q: Floats, rng: np.random.Generator) -> Floats:
-    """Draws of ln q̂ − ln q: the quotes' noise, the bandwidth's posterior, and a bias of the measured size."""
-    distribution = density.distribution
+    """Draws of ln q̂ − ln q: the bandwidth's posterior, and the rough fit's offset, noise and bias."""
+    distribution, error = density.distribution, density.error
     components = np.array([part.evaluate(k).density for part in distribution.components])
-    truths = components[rng.choice(len(components), _REPLICATES, p=distribution.weights)]
-    truths += density.error.deviations(k, _REPLICATES, rng)
-    truths += rng.standard_normal((_REPLICATES, 1)) * (density.error.centre(k) - q)
+    truths = components[rng.choice(len(components), REPLICATES, p=distribution.weights)]
+    truths += error.centre(k) - q + error.deviations(k, REPLICATES, rng)
+    truths += rng.standard_normal((REPLICATES, 1)) * np.interp(k, error.k, error.bias)
     return -np.log(np.maximum(truths / q, _FLOOR))

@@ -23,6 +23,8 @@ from stateprice.spd.physical.density import PhysicalDensity
 
 # A rise of the estimate by less than this share is not called a hump.
 _VISIBLE_RISE = 0.02
+# Densities whose widths differ by this factor give a humped or U-shaped kernel whatever the preferences.
+_UNLIKE = 1.15
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -178,16 +180,27 @@ class KernelFit(Result, Banded):
         test, rise = self.test_monotonicity(), self.largest_rise
         if rise is None:
             return "The estimated kernel falls as returns rise, as risk aversion implies: no puzzle shows."
-        low, high = np.expm1(rise[:2])
-        found = f"The estimated kernel rises by {rise[2] - 1:.0%} from a return of {low:+.1%} to {high:+.1%}"
+        low, high = (f"{value:+.1%}".replace("-", "−") for value in np.expm1(rise[:2]))
+        found = f"The estimated kernel rises by {rise[2] - 1:.0%} from a return of {low} to {high}"
         if test.rejected:
             return (
                 f"{found}, and no decreasing curve fits inside its 95% band (p = {test.p_value:.3f}). "
-                "These data show the pricing-kernel puzzle, if past returns describe what investors expected."
+                "These data show the pricing-kernel puzzle, if past returns describe what investors "
+                f"expected.{self._mismatch()}"
             )
         return (
             f"{found}, but a decreasing curve fits inside its 95% band (p = {test.p_value:.2f}). "
-            "These data do not establish the pricing-kernel puzzle; nor do they rule it out."
+            f"These data neither establish the pricing-kernel puzzle nor rule it out.{self._mismatch()}"
+        )
+
+    def _mismatch(self) -> str:
+        lower, upper = np.log(self.density.ppf([0.1, 0.9]))
+        ratio = (upper - lower) / np.ptp(np.quantile(self.physical.returns, [0.1, 0.9]))
+        if 1 / _UNLIKE < ratio < _UNLIKE:
+            return ""
+        return (
+            f" The options' density is {ratio:.2f} times as wide as that of past returns, and a change of "
+            "volatility alone bends the kernel."
         )
 
     def summary(self) -> pd.DataFrame:
