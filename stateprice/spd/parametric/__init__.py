@@ -1,0 +1,1 @@
+"""Densities from parametric families, fitted to prices by least squares."""

@@ -1,0 +1,72 @@
+"""Nonlinear least squares on prices, from several starts."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from stateprice._errors import InputError
+from stateprice._types import Floats
+from stateprice.spd.parametric.family import Family
+
+# Every start gets a few steps, and only the best are followed to the end.
+_SCOUTING_STEPS, _FINAL_STEPS = 15, 150
+_FINALISTS = 3
+_STEP = 1e-5
+# Stands for a residual that cannot be computed, so that the search steps back.
+_HUGE = 1e12
+
+
+class Solution(NamedTuple):
+    """Where a search ended. ``cost`` is the sum of squares, penalties included."""
+
+    theta: Floats
+    cost: float
+    converged: bool
+
+
+def residuals(family: Family, theta: Floats) -> Floats:
+    """Fitted less quoted prices over their errors, and then the family's penalties."""
+    problem = family.problem
+    with np.errstate(all="ignore"):
+        misses = (family.prices(theta, problem.k) - problem.price) / problem.error
+        values = np.concatenate([misses, family.penalties(theta)])
+    return np.where(np.abs(values) < _HUGE, values, _HUGE)
+
+
+def descend(family: Family, start: Floats, steps: int = _FINAL_STEPS) -> Solution:
+    """Search from one start."""
+    bounds = family.bounds()
+    found = least_squares(
+        partial(residuals, family), np.clip(start, *bounds), bounds=bounds, max_nfev=steps, ftol=1e-6
+    )
+    return Solution(found.x, 2 * float(found.cost), found.status > 0)
+
+
+def solve(family: Family, starts: Sequence[Floats]) -> list[Solution]:
+    """The ends of the most promising searches, best first."""
+    scouts = sorted((descend(family, start, _SCOUTING_STEPS) for start in starts), key=lambda s: s.cost)
+    ends = [scout if scout.converged else descend(family, scout.theta) for scout in scouts[:_FINALISTS]]
+    return sorted(ends, key=lambda end: end.cost)
+
+
+def best_of(families: Sequence[Family]) -> tuple[Family, list[Solution]]:
+    """Fit the variants of one method, such as a family and its mirror image, and keep the closest."""
+    strikes, size = np.unique(families[0].problem.strike).size, len(families[0].free)
+    if strikes <= size:
+        raise InputError(
+            f"The {families[0].name} family has {size} parameters, so it needs at least {size + 1} strikes; "
+            f'{strikes} are usable. Add strikes, or use method="rookley".'
+        )
+    return min(((family, solve(family, family.starts())) for family in families), key=lambda f: f[1][0].cost)
+
+
+def jacobian(function: Callable[[Floats], Floats], theta: Floats, bounds: tuple[Floats, Floats]) -> Floats:
+    """Central differences, one-sided at a bound, with the parameters on the last axis."""
+    columns = []
+    for i, step in enumerate(_STEP * np.eye(theta.size)):
+        down, up = np.clip(theta - step, *bounds), np.clip(theta + step, *bounds)
+        columns.append((function(up) - function(down)) / (up[i] - down[i]))
+    return np.stack(columns, axis=-1)
