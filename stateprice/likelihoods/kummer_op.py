@@ -1,0 +1,74 @@
+"""Kummer's function as a PyTensor op, differentiable in all three arguments."""
+
+from collections.abc import Callable, Sequence
+from hashlib import sha256
+from inspect import getsource
+from sys import modules
+from typing import Any, cast
+
+import numba
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+from pytensor.tensor import TensorLike, TensorVariable
+
+from stateprice._types import Floats
+from stateprice.likelihoods.kummer_sums import kummer_sums
+
+
+def _run(a: Floats, b: Floats, z: Floats) -> tuple[Floats, Floats]:
+    out = np.empty((4, len(z)))
+    # Copies are one kind of array, whatever PyTensor hands over, so that the kernel is compiled once.
+    kummer_sums(a.copy(), b.copy(), z.copy(), out)
+    return out[0], out[1:]
+
+
+class Kummer(Op):
+    """M(a; b; z) for three vectors of one length.
+
+    The derivatives ``(3, n)`` are a second output, so that a value and its gradient share one pass.
+    """
+
+    __props__ = ()
+
+    def make_node(self, *inputs: Any) -> Apply:
+        tensors = [pt.as_tensor_variable(value) for value in inputs]
+        (n,) = tensors[2].type.shape
+        return Apply(self, tensors, [pt.tensor(dtype="float64", shape=shape) for shape in ((n,), (3, n))])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Any) -> None:
+        output_storage[0][0], output_storage[1][0] = _run(*inputs)
+
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], output_grads: Sequence[Any]) -> list:
+        if isinstance(output_grads[1].type, DisconnectedType):
+            return [output_grads[0] * outputs[1][i] for i in range(3)]
+        return [grad_not_implemented(self, i, inputs[i], "Only first derivatives exist.") for i in range(3)]
+
+    # PyTensor 2 knows the method by this name.
+    L_op = pullback
+
+
+@register_funcify_default_op_cache_key(Kummer)
+def _compile_for_numba(op: Kummer, **kwargs: Any) -> tuple[Callable, int]:
+    """Call back into Python, so that no graph compiles the series again."""
+
+    def call(a, b, z):  # type: ignore[no-untyped-def]
+        with numba.objmode(value="float64[::1]", derivatives="float64[:, ::1]"):
+            value, derivatives = _run(a, b, z)
+        return value, derivatives
+
+    # Without a key from the source, PyTensor's cache would outlive a change to this module.
+    return numba_njit(call), int.from_bytes(sha256(getsource(modules[__name__]).encode()).digest()[:8])
+
+
+def kummer_tensor(a: TensorLike, b: TensorLike, z: TensorLike) -> TensorVariable:
+    """M(a; b; z) for b > 0 and z ≤ 0, with broadcasting.
+
+    It is NaN, which samplers reject, elsewhere and wherever the series of `kummer_sums` would be
+    inaccurate: a stray proposal must not wait for mpmath.
+    """
+    arguments = pt.broadcast_arrays(*(pt.as_tensor_variable(value).astype("float64") for value in (a, b, z)))
+    value = Kummer().make_node(*(argument.ravel() for argument in arguments)).outputs[0]
+    return cast(TensorVariable, pt.reshape(value, arguments[2].shape, ndim=arguments[2].ndim))
