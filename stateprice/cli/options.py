@@ -87,7 +87,13 @@ class Screening:
 class Smoothing:
     """How one expiry's quotes become a density."""
 
-    method: Annotated[str, text("rookley|call-price", "The estimator.")] = "rookley"
+    method: Annotated[
+        str,
+        text(
+            "NAME",
+            "rookley, call-price, hypergeometric, lognormal, mixture, gram-charlier or jump-diffusion.",
+        ),
+    ] = "rookley"
     keep_strays: Annotated[bool, Option("--keep-strays", help="Keep quotes far from their neighbours.")] = (
         False
     )

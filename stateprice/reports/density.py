@@ -7,6 +7,12 @@ from stateprice.reports import density_tables, references
 from stateprice.reports.density_charts import density_charts, quote_charts
 from stateprice.reports.density_words import days, findings, lognormal, price, title
 from stateprice.reports.page import Chart, Page, Section
+from stateprice.reports.parametric import (
+    parametric_charts,
+    parametric_references,
+    parametric_sections,
+    parametric_tables,
+)
 from stateprice.reports.quotes import notes_section, quotes_section
 from stateprice.reports.smoothing import smoothing_charts, smoothing_references, smoothing_sections
 from stateprice.reports.wording import chance, number
@@ -16,7 +22,8 @@ __all__ = ["charts", "curves", "findings", "page"]
 
 
 def charts(fit: DensityFit) -> dict[str, Chart]:
-    return density_charts(fit) | quote_charts(fit) | smoothing_charts(fit.estimator, fit.chain.has_spreads)
+    own = smoothing_charts(fit.estimator, fit.chain.has_spreads) | parametric_charts(fit.estimator)
+    return density_charts(fit) | quote_charts(fit) | own
 
 
 def curves(fit: DensityFit) -> dict[str, pd.DataFrame]:
@@ -31,6 +38,7 @@ def curves(fit: DensityFit) -> dict[str, pd.DataFrame]:
         "repricing": fit.repricing(),
         "dropped": fit.dropped,
         "tail_probabilities": fit.tail_probabilities(),
+        **parametric_tables(fit.estimator),
     }
 
 
@@ -48,10 +56,15 @@ def page(fit: DensityFit) -> Page:
             Section("Quantiles, moments and tails", tables),
             Section("Fit to the quotes", [_fit(fit), *quote_charts(fit).values()]),
             *smoothing_sections(fit.estimator, fit.chain.has_spreads),
+            *parametric_sections(fit.estimator),
             quotes_section(fit.chain),
             notes_section(fit.chain),
         ],
-        references=[references.BREEDEN_LITZENBERGER, *smoothing_references(fit.estimator)],
+        references=[
+            references.BREEDEN_LITZENBERGER,
+            *smoothing_references(fit.estimator),
+            *parametric_references(fit.estimator),
+        ],
     )
 
 

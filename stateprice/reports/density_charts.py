@@ -9,6 +9,7 @@ from stateprice._types import Floats
 from stateprice.market.black import implied_total_volatility
 from stateprice.reports.density_words import lognormal, title
 from stateprice.reports.page import Chart
+from stateprice.reports.parametric import conditional
 from stateprice.reports.style import BLUE, GREY, INK, MANY_MARKS, ORANGE, RED, SKY, log_scale, shade_outside
 from stateprice.spd.density_fit import DensityFit
 
@@ -20,14 +21,13 @@ def density_charts(fit: DensityFit) -> dict[str, Chart]:
         "density": Chart(
             title(fit),
             "The band is uniform: with 95% confidence it holds the true density at all the prices it spans "
-            "at once, which are at most the central 90%. The lognormal has the same forward and the "
-            "at-the-money volatility.",
+            f"at once, which are at most the central 90%.{conditional(fit.estimator)} The lognormal has the "
+            "same forward and the at-the-money volatility.",
             partial(_linear, fit=fit),
         ),
         "log_density": Chart(
             "The tails, on a log scale",
-            "The same curves, further out. On grey ground the shape is an extrapolation that matches the "
-            "probability and the option price where it begins.",
+            "The same curves, further out. On grey ground the shape is an extrapolation.",
             partial(_logarithmic, fit=fit),
         ),
     }

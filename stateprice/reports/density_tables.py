@@ -5,6 +5,7 @@ import pandas as pd
 
 from stateprice.reports.density_words import lognormal, price
 from stateprice.reports.page import Table
+from stateprice.reports.parametric import conditional
 from stateprice.reports.wording import chance, change, fixed
 from stateprice.spd.density_fit import QUANTILES, DensityFit
 
@@ -54,5 +55,6 @@ def tail_probabilities(fit: DensityFit) -> Table:
     return Table(
         "Chance of ending beyond a move from the forward",
         pd.DataFrame(rows, columns=["Move", "Price", "Chance", "95% limits", "Lognormal"]),
-        "The limits hold for each move on its own. None can be given in an extrapolated tail.",
+        f"The limits hold for each move on its own.{conditional(fit.estimator)} None can be given in an "
+        "extrapolated tail.",
     )

@@ -7,6 +7,7 @@ from scipy import stats
 
 from stateprice.reports.wording import chance, change, fixed, listed, number
 from stateprice.spd.density_fit import DensityFit
+from stateprice.spd.parametric.estimator import Parametric
 
 # The fall that is quoted has about this probability: it is rounded to one digit, such as 8% or 30%.
 _RARE = 0.05
@@ -45,10 +46,20 @@ def findings(fit: DensityFit) -> list[str]:
         _skew(fit),
         _fall(fit),
         _modes(fit),
+        *_family(fit),
         f"The model-free volatility, defined as for the VIX, is {fit.model_free_volatility:.1%} a year; the "
         f"implied volatility at the money is {fit.implied_volatility(fit.forward):.1%}.",
         "These are risk-neutral probabilities: they hold the price of risk as well as beliefs, so they are "
         "not a forecast.",
+    ]
+
+
+def _family(fit: DensityFit) -> list[str]:
+    if not isinstance(fit.estimator, Parametric):
+        return []
+    return [
+        f"The density is taken to be of the {fit.estimator.family} family. Its band and limits make no "
+        "allowance for that being wrong."
     ]
 
 
@@ -106,7 +117,5 @@ def _modes(fit: DensityFit) -> str:
     if len(fit.modes) == 1:
         return f"The density has one peak, at {places}."
     doubted = any(check.name == "modes" and not check.passed for check in fit.checks)
-    verdict = (
-        "the quotes are too noisy to confirm them all" if doubted else "the band confirms they are distinct"
-    )
+    verdict = "the quotes do not confirm them all" if doubted else "the band confirms they are distinct"
     return f"The density has {len(fit.modes)} peaks, at {places}; {verdict}."

@@ -1,5 +1,9 @@
 """The works that reports cite."""
 
+ABADIR_ROCKINGER = (
+    "Abadir, K. M. and Rockinger, M. (2003). Density functionals, with an option-pricing application. "
+    "Econometric Theory, 778–811. doi:10.1017/S0266466603195047."
+)
 BREEDEN_LITZENBERGER = (
     "Breeden, D. and Litzenberger, R. (1978). Prices of state-contingent claims implicit in options prices. "
     "The Journal of Business 51, 621–651."

@@ -24,12 +24,18 @@ from stateprice.reports.codec import decode, encode
 from stateprice.reports.files import whole_file
 from stateprice.spd.bands import ErrorModel
 from stateprice.spd.call_price import CallCurve, CallSmoother
+from stateprice.spd.comparison import DensityComparison
 from stateprice.spd.cuts import Cuts
 from stateprice.spd.density_fit import DensityFit
-from stateprice.spd.distribution import Distribution, Spliced
+from stateprice.spd.distribution import Distribution, Spliced, Whole
 from stateprice.spd.envelope import Envelope
+from stateprice.spd.hypergeometric.curve import KummerCurve
 from stateprice.spd.kernel.result import KernelFit
 from stateprice.spd.local_cubic import LocalCubic
+from stateprice.spd.parametric.completion import Average
+from stateprice.spd.parametric.estimator import Parametric
+from stateprice.spd.parametric.gram_charlier import Expansion
+from stateprice.spd.parametric.lognormals import Lognormals
 from stateprice.spd.physical.density import PhysicalDensity
 from stateprice.spd.smile import Smile
 from stateprice.spd.smoother import Smoother
@@ -41,6 +47,7 @@ from stateprice.studies.study import Comparison, Study
 
 # All that a file can ask to have built. The names are part of the format: classes may move, names stay.
 CLASSES: dict[str, type] = {
+    "average_curve": Average,
     "bandwidth_fit": BandwidthFit,
     "call_curve": CallCurve,
     "call_smoother": CallSmoother,
@@ -48,10 +55,15 @@ CLASSES: dict[str, type] = {
     "check": Check,
     "comparison": Comparison,
     "cuts": Cuts,
+    "density_comparison": DensityComparison,
     "density_fit": DensityFit,
     "distribution": Distribution,
     "envelope": Envelope,
     "error_model": ErrorModel,
+    "gram_charlier": Expansion,
+    "kummer_curve": KummerCurve,
+    "lognormals": Lognormals,
+    "parametric": Parametric,
     "physical_density": PhysicalDensity,
     "kernel_fit": KernelFit,
     "prior": Prior,
@@ -66,6 +78,7 @@ CLASSES: dict[str, type] = {
     "surface_regression": Regression,
     "surface_slices": Slices,
     "tail": Tail,
+    "whole": Whole,
 }
 
 # A new class, or a new field with a default, needs nothing here. For any other change, append a function

@@ -13,6 +13,9 @@ from stateprice.spd.smoother import Smoother
 
 # The band comes from a fit at this share of the bandwidth, whose bias is small beside its noise.
 ROUGHNESS = 0.6
+# Market makers quote from a smooth model, so mids scatter far less than their spreads. A mid is still not
+# the price to better than this share of its half-spread.
+LEAST_NOISE = 0.25
 _POINTS = 201
 _REPLICATES = 4000
 
@@ -101,12 +104,12 @@ def smoothing_error(
     """
     k = smoother.grid(_POINTS, *estimate.junctions)
     values, loadings = smoother.linearise(k, smoother.operator(bandwidth, k))
-    loadings = _compress(loadings * noise)
+    loadings = compress(loadings * noise)
     bias = np.abs(estimate.evaluate(k).density - values.density) / (ROUGHNESS**-4 - 1)
     return ErrorModel(k, values.density, values.below, bias, loadings[0], loadings[1], freedom)
 
 
-def _compress(loadings: Floats) -> Floats:
+def compress(loadings: Floats) -> Floats:
     """The same covariance from few columns: a smooth curve has far fewer degrees of freedom than quotes."""
     rows = loadings.reshape(-1, loadings.shape[-1])
     size = np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), np.finfo(float).tiny)

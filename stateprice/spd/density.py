@@ -1,22 +1,33 @@
 """`fit_density`: from the quotes of one expiry to its state-price density."""
 
 from dataclasses import replace
+from inspect import signature
 from typing import Any
 
 import pandas as pd
 
+from stateprice._errors import InputError
 from stateprice._result import resolve_seed, software_versions
 from stateprice._types import Seed
-from stateprice.market.chain import prepare_chain
+from stateprice.market.chain import Chain, prepare_chain
 from stateprice.market.validation import number_option, require_choice
+from stateprice.spd.bands import ErrorModel
 from stateprice.spd.call_price import CallSmoother
 from stateprice.spd.density_checks import density_checks
 from stateprice.spd.density_fit import DensityFit
+from stateprice.spd.distribution import Distribution
+from stateprice.spd.estimator import Estimator
 from stateprice.spd.local_cubic import LocalCubic, choose_bandwidth, estimate
+from stateprice.spd.parametric.family import Bayesian
+from stateprice.spd.parametric.fit import fit_family
+from stateprice.spd.parametric.methods import FAMILIES
 from stateprice.spd.smoother import Smoother
 from stateprice.spd.strays import drop_strays
 
 _SMOOTHERS: dict[str, type[Smoother]] = {"rookley": Smoother, "call-price": CallSmoother}
+METHODS = (*_SMOOTHERS, *FAMILIES)
+# What a method makes, and the settings that it used.
+_Parts = tuple[Estimator, Distribution, ErrorModel, dict[str, Any]]
 
 
 def fit_density(
@@ -32,7 +43,7 @@ def fit_density(
     min_days: float | None = None,
     keep_strays: bool = False,
     moneyness: str = "scaled",
-    weights: str = "precision",
+    weights: str | None = None,
     bandwidth: float | None = None,
     tolerance: float | None = 0.25,
     prior: Any = "cauchy",
@@ -53,6 +64,9 @@ def fit_density(
     the second derivative of the resulting prices (Rookley 1997), continued by tails and averaged over that
     posterior. It is never negative, has mass one and has the forward as its mean.
 
+    The parametric methods fit a family of densities to the prices by least squares instead. They refuse
+    ``moneyness``, ``bandwidth``, ``tolerance`` and the options of the bandwidth's prior.
+
     Parameters
     ----------
     quotes : DataFrame
@@ -60,8 +74,10 @@ def fit_density(
         ``price``.
     expiry : date or number, optional
         Needed if there are several: a date, a number of days, or years that match ``tau``.
-    method : {"rookley", "call-price"}
-        "call-price" smooths call prices in place of volatilities, and is usually less accurate.
+    method : str
+        "rookley", or "call-price", which smooths call prices in place of volatilities and is usually less
+        accurate. The parametric ones are "hypergeometric", "lognormal", "mixture" (of two lognormals),
+        "gram-charlier" and "jump-diffusion".
     date : date, optional
         The quote date, needed if there are several.
     root : str, optional
@@ -74,15 +90,16 @@ def fit_density(
         Keep quotes that lie far from the smile through their neighbours, which are otherwise left out.
     moneyness : {"scaled", "plain"}
         The regressor: asinh(ln(K/F)/V₀), with V₀ the total volatility at the money, or K/F.
-    weights : {"precision", "equal"}
-        Whether a quote counts by the inverse square of its half-spread, in what is smoothed.
+    weights : {"precision", "equal"}, optional
+        Whether a quote counts by the inverse square of its half-spread, in what is fitted. By default it
+        does, except in the hypergeometric method.
     bandwidth : float, optional
         Fixes the bandwidth, in the regressor's units. There is then no posterior.
     tolerance : float or None
         The prior leaves out bandwidths under the largest whose left-out errors stay within this share of
         the half-spread, or within half a standard error of the best. None removes both cuts.
     prior, lam, p, nu, sampler, draws, tune, chains, cores
-        As in `fit_bandwidth`.
+        As in `fit_bandwidth`. The hypergeometric method draws a posterior unless ``sampler`` is "auto".
     random_seed : int or Generator, optional
     progressbar : bool
 
@@ -97,44 +114,93 @@ def fit_density(
     >>> len(density.modes), round(density.cdf(1000.0), 1)
     (2, np.float64(0.5))
     """
-    require_choice("method", method, tuple(_SMOOTHERS))
+    require_choice("method", method, METHODS)
     require_choice("moneyness", moneyness, ("scaled", "plain"))
+    if weights is None:
+        weights = FAMILIES[method][0].weights if method in FAMILIES else "precision"
     require_choice("weights", weights, ("precision", "equal"))
-    bandwidth = number_option("bandwidth", bandwidth, positive=True)
-    tolerance = number_option("tolerance", tolerance, positive=True)
-    seed = resolve_seed(random_seed)
+    smoothing: dict[str, Any] = {
+        "moneyness": moneyness,
+        "bandwidth": number_option("bandwidth", bandwidth, positive=True),
+        "tolerance": number_option("tolerance", tolerance, positive=True),
+    }
+    priors = {"prior": prior, "lam": lam, "p": p, "nu": nu}
+    sampling: dict[str, Any] = {"sampler": sampler, "draws": draws, "tune": tune, "chains": chains}
+    if method in FAMILIES:
+        _refuse_unused(method, smoothing | priors, sampling)
+    sampling |= {"cores": cores, "random_seed": resolve_seed(random_seed), "progressbar": progressbar}
     screening: dict[str, Any] = {"root": root, "forward": forward, "rate": rate}
     screening |= {"max_volatility": max_volatility, "min_days": min_days}
     chain = prepare_chain(quotes, expiry=expiry, date=date, **screening)
     chain = chain if keep_strays else drop_strays(chain)
-    smoother = _SMOOTHERS[method].of(
-        chain, plain_moneyness=moneyness == "plain", equal_weights=weights == "equal"
+    estimator, distribution, error, used = (
+        _parametric(chain, method, weights == "equal", sampling)
+        if method in FAMILIES
+        else _smoothed(chain, method, weights == "equal", sampling, priors, **smoothing)
     )
-    settings = {
-        "method": method,
-        **screening,
-        "keep_strays": bool(keep_strays),
-        "moneyness": moneyness,
-        "weights": weights,
-    }
-    if bandwidth is None:
-        sampling = {"sampler": sampler, "draws": draws, "tune": tune, "chains": chains, "cores": cores}
-        sampling |= {"random_seed": seed, "progressbar": progressbar}
-        priors = {"prior": prior, "lam": lam, "p": p, "nu": nu}
-        cubic = choose_bandwidth(smoother, tolerance, priors, sampling)
-        settings |= {"tolerance": tolerance, **(cubic.posterior.settings if cubic.posterior else {})}
-    else:
-        cubic = LocalCubic(smoother, bandwidth, None, None)
-        settings |= {"bandwidth": bandwidth, "random_seed": seed}
-    distribution, error = estimate(chain, cubic)
     fit = DensityFit(
         method=method,
         chain=chain,
         distribution=distribution,
         error=error,
-        estimator=cubic,
+        estimator=estimator,
         checks=(),
-        settings=settings,
+        settings={
+            "method": method,
+            **screening,
+            "keep_strays": bool(keep_strays),
+            "weights": weights,
+            **used,
+        },
         versions=software_versions(),
     )
-    return replace(fit, checks=(*chain.checks, *cubic.checks(), *density_checks(fit)))
+    return replace(fit, checks=(*chain.checks, *estimator.checks(), *density_checks(fit)))
+
+
+def _smoothed(
+    chain: Chain,
+    method: str,
+    equal_weights: bool,
+    sampling: dict[str, Any],
+    priors: dict[str, Any],
+    *,
+    moneyness: str,
+    bandwidth: float | None,
+    tolerance: float | None,
+) -> _Parts:
+    smoother = _SMOOTHERS[method].of(chain, plain_moneyness=moneyness == "plain", equal_weights=equal_weights)
+    if bandwidth is None:
+        cubic = choose_bandwidth(smoother, tolerance, priors, sampling)
+        used = {"tolerance": tolerance, **(cubic.posterior.settings if cubic.posterior else {})}
+    else:
+        cubic = LocalCubic(smoother, bandwidth, None, None)
+        used = {"bandwidth": bandwidth, "random_seed": sampling["random_seed"]}
+    return cubic, *estimate(chain, cubic), {"moneyness": moneyness, **used}
+
+
+def _parametric(chain: Chain, method: str, equal_weights: bool, sampling: dict[str, Any]) -> _Parts:
+    estimator, distribution, error = fit_family(chain, method, sampling, equal_weights=equal_weights)
+    used = estimator.posterior.settings if estimator.posterior else {}
+    return estimator, distribution, error, {**used, "random_seed": sampling["random_seed"]}
+
+
+def _refuse_unused(method: str, smoothing: dict[str, Any], sampling: dict[str, Any]) -> None:
+    """Raise if an option was set that a parametric method would not use."""
+    if name := _first_set(smoothing):
+        raise InputError(
+            f"`{name}` belongs to the smoother and its bandwidth, which the {method} method does not have. "
+            'Leave it unset, or use method="rookley".'
+        )
+    if not (name := _first_set(sampling)):
+        return
+    if not issubclass(FAMILIES[method][0], Bayesian):
+        raise InputError(
+            f"The {method} method is fitted by least squares and has no posterior. Leave `{name}` unset."
+        )
+    if sampling["sampler"] == "auto":
+        raise InputError(f'`{name}` needs a posterior. Leave it unset, or add sampler="nuts".')
+
+
+def _first_set(options: dict[str, Any]) -> str | None:
+    defaults = signature(fit_density).parameters
+    return next((name for name, value in options.items() if value != defaults[name].default), None)

@@ -6,6 +6,7 @@ import numpy as np
 
 from stateprice._result import Check
 from stateprice.spd.density_fit import DensityFit
+from stateprice.spd.parametric.estimator import Parametric
 
 _MOMENT_TOLERANCE = 1e-6
 _LEAST_INSIDE = 0.9
@@ -14,11 +15,16 @@ _MOST_IN_TAILS = 0.1
 _MOST_ABANDONED = 0.1
 _MOST_KURTOSIS_ASSUMED = 0.9
 _FEWEST_DEGREES_OF_FREEDOM = 3.0
+_ANOTHER_METHOD = 'Use method="rookley", which assumes no family.'
 
 
 def density_checks(fit: DensityFit) -> list[Check]:
     checks = (_moments, _repricing, _quoted_range, _convexity, _kurtosis, _modes, _noise)
     return [check(fit) for check in checks]
+
+
+def _advice(fit: DensityFit, smoothed: str, parametric: str) -> str:
+    return parametric if isinstance(fit.estimator, Parametric) else smoothed
 
 
 def _moments(fit: DensityFit) -> Check:
@@ -28,13 +34,18 @@ def _moments(fit: DensityFit) -> Check:
         "mass_and_mean",
         max(mass, mean) < _MOMENT_TOLERANCE,
         f"By quadrature, the mass is off one by {mass:.0e} and the mean off the forward by {mean:.0e}.",
-        "The density is too rough to integrate, so its moments are unreliable. Use a larger bandwidth.",
+        "The density is too rough to integrate, so its moments are unreliable. "
+        + _advice(fit, "Use a larger bandwidth.", _ANOTHER_METHOD),
     )
 
 
 def _repricing(fit: DensityFit) -> Check:
     table = fit.repricing()
-    advice = "The quotes are not on one smooth smile. Look for stale or mistyped ones in the pricing errors."
+    advice = _advice(
+        fit,
+        "The quotes are not on one smooth smile. Look for stale or mistyped ones in the pricing errors.",
+        f"The family does not fit these quotes, so its band is too narrow. {_ANOTHER_METHOD}",
+    )
     if fit.chain.has_spreads:
         inside = table["inside"]
         message = f"{inside.sum()} of {inside.size} quotes are priced inside their spread."
@@ -65,9 +76,13 @@ def _convexity(fit: DensityFit) -> Check:
     return Check(
         "convexity",
         abandoned <= _MOST_ABANDONED,
-        f"The tails stand in for the smile on {abandoned:.2%} of the probability between the quoted strikes.",
-        "There the smile implies a negative or erratic density. Look for stale quotes; if you fixed "
-        "`bandwidth`, raise it or leave it unset.",
+        f"The tails stand in for the curve on {abandoned:.2%} of the probability between the quoted strikes.",
+        "There the curve implies a negative or erratic density. "
+        + _advice(
+            fit,
+            "Look for stale quotes; if you fixed `bandwidth`, raise it or leave it unset.",
+            _ANOTHER_METHOD,
+        ),
     )
 
 
@@ -87,6 +102,13 @@ def _modes(fit: DensityFit) -> Check:
     modes = fit.modes
     if len(modes) == 1:
         return Check("modes", True, f"The density has one mode, at {modes[0]:.5g}.")
+    listed = ", ".join(f"{mode:.5g}" for mode in modes)
+    if isinstance(fit.estimator, Parametric) and not _repricing(fit).passed:
+        # A band that assumes the family would confirm bumps that are only the family's way of being skewed.
+        message = f"The density has {len(modes)} modes, at {listed}, but its family does not fit the quotes."
+        return Check(
+            "modes", False, message, "A mode may come from the family. Do not read an event into it."
+        )
     band = fit.band(mass=0.998)
     real = True
     for left, right in pairwise(modes):
@@ -95,7 +117,6 @@ def _modes(fit: DensityFit) -> Check:
         lower, upper = between["lower"].to_numpy(), between["upper"].to_numpy()
         peaks = np.minimum(np.maximum.accumulate(lower), np.maximum.accumulate(lower[::-1])[::-1])
         real &= bool(np.any(upper < peaks))
-    listed = ", ".join(f"{mode:.5g}" for mode in modes)
     verdict = "confirms the valleys" if real else "does not confirm every valley"
     return Check(
         "modes",

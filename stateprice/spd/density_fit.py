@@ -25,6 +25,7 @@ from stateprice.spd.envelope import Envelope, check_level
 from stateprice.spd.estimator import Estimator
 from stateprice.spd.local_cubic import LocalCubic
 from stateprice.spd.paper_bands import paper_envelope
+from stateprice.spd.parametric.estimator import Parametric
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _MOVES = (0.01, 0.02, 0.03, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75)
@@ -36,13 +37,16 @@ class DensityFit(Result, Banded):
     """The state-price density of one expiry, scaled to a probability density of the price at expiry.
 
     These are risk-neutral probabilities: they hold the price of risk as well as beliefs. Beyond
-    `tail_strikes` the shape is an extrapolation that matches the probability and the option price there.
+    `tail_strikes` the shape is an extrapolation.
 
     Attributes
     ----------
     method : str
     chain : Chain
         The quotes that were used and those that were dropped; see also `dropped`.
+    estimator : LocalCubic or Parametric
+        What is particular to the method. For a parametric one: ``r_squared``, ``adjusted_r_squared``,
+        ``tests`` and ``robustness``.
     """
 
     method: str
@@ -73,17 +77,28 @@ class DensityFit(Result, Banded):
 
     @property
     def bandwidth_fit(self) -> BandwidthFit | None:
-        """The posterior of the bandwidth; None if the bandwidth was fixed."""
+        """The posterior of the bandwidth; None if it was fixed or the method has none."""
         return self.estimator.posterior if isinstance(self.estimator, LocalCubic) else None
 
     @property
     def idata(self) -> Any:
-        """The posterior draws, for ArviZ; None if the bandwidth was fixed."""
+        """The posterior draws, for ArviZ; None if nothing was sampled."""
         return self.estimator.idata
 
     @property
+    def parameters(self) -> pd.DataFrame:
+        """The method's parameters: the ``estimate`` and, for a parametric family, its standard error ``se``.
+
+        A family's posterior adds ``mean``, ``sd``, ``eti95_lb`` and ``eti95_ub``. A smoother's only
+        parameter is its bandwidth.
+        """
+        if isinstance(self.estimator, Parametric):
+            return self.estimator.parameters.copy()
+        return pd.DataFrame({"estimate": self.estimator.summary_rows()})
+
+    @property
     def tail_strikes(self) -> tuple[float, float]:
-        """The prices at which the fitted curve ends and the tails begin."""
+        """The prices beyond which the density is extrapolated."""
         low, high = self.forward * np.exp(self.distribution.junctions)
         return float(low), float(high)
 
@@ -142,7 +157,8 @@ class DensityFit(Result, Banded):
         It spans the central ``mass`` of the probability, or as much of that as lies between `tail_strikes`.
         It takes the quotes' errors as independent, and as large as their scatter about a smooth smile but
         no less than a quarter of the half-spread. ``method`` may also be "asymptotic" or "bootstrap", the
-        bands of Härdle, Okhrin and Wang (2010).
+        bands of Härdle, Okhrin and Wang (2010). A parametric method has only the default, which holds if the
+        true density is of its family and makes no allowance for its not being so.
 
         Returns
         -------

@@ -1,4 +1,4 @@
-"""A complete state-price distribution: bodies spliced to their tails, and averaged."""
+"""A complete state-price distribution: curves, spliced to tails if they need them, and averaged."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from stateprice._types import Floats
-from stateprice.spd.curve import Values
+from stateprice.spd.curve import Curve, Values
 from stateprice.spd.tails import Tail
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_NEGLIGIBLE = 1e-16
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,19 @@ class Spliced:
     body: Any
     left: Tail
     right: Tail
+
+    @property
+    def edges(self) -> tuple[float, float]:
+        return self.left.edge, self.right.edge
+
+    @property
+    def tail_masses(self) -> tuple[float, float]:
+        return self.left.masses.sum(), self.right.masses.sum()
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The k beyond which nothing is added to the mass or to the mean of S⁴."""
+        return self.left.reach(), self.right.reach(power=4)
 
     def evaluate(self, k: Floats) -> Values:
         result = np.empty((len(Values._fields), k.size))
@@ -33,13 +47,39 @@ class Spliced:
 
 
 @dataclass(frozen=True, eq=False)
+class Whole:
+    """A body that is a density everywhere. Its own tails are the extrapolation beyond ``edges``."""
+
+    body: Any
+    edges: tuple[float, float]
+    support: tuple[float, float]
+
+    @classmethod
+    def of(cls, body: Curve, low: float, high: float, width: float) -> "Whole":
+        """From the outermost quotes' k, and the rough width of the density."""
+        steps = np.geomspace(width / 100, 150, 120)
+        left = body.evaluate(low - steps).below
+        right = body.evaluate(high + steps).above * np.exp(4 * np.minimum(high + steps, 150))
+        down, up = (steps[min(np.sum(side > _NEGLIGIBLE), steps.size - 1)] for side in (left, right))
+        return cls(body, (float(low), float(high)), (float(low - down), float(high + up)))
+
+    @property
+    def tail_masses(self) -> tuple[float, float]:
+        values = self.evaluate(np.array(self.edges))
+        return values.below[0], values.above[1]
+
+    def evaluate(self, k: Floats) -> Values:
+        return self.body.evaluate(k)
+
+
+@dataclass(frozen=True, eq=False)
 class Distribution:
     """The distribution of k = ln(S/F): a mixture, with a component for each of several posterior values.
 
     Every component has mass one and mean F, so the mixture has too.
     """
 
-    components: tuple[Spliced, ...]
+    components: tuple[Spliced | Whole, ...]
     weights: Floats
 
     def evaluate(self, k: Floats) -> Values:
@@ -48,25 +88,24 @@ class Distribution:
     @property
     def junctions(self) -> tuple[float, float]:
         """The k at which the tails start, averaged over the components."""
-        left, right = self.weights @ [(part.left.edge, part.right.edge) for part in self.components]
+        left, right = self.weights @ [part.edges for part in self.components]
         return float(left), float(right)
 
     @property
     def tail_masses(self) -> tuple[float, float]:
         """The probability in the left tails and in the right ones."""
-        masses = [(part.left.masses.sum(), part.right.masses.sum()) for part in self.components]
-        left, right = self.weights @ masses
+        left, right = self.weights @ [part.tail_masses for part in self.components]
         return float(left), float(right)
 
     @cached_property
     def _breaks(self) -> Floats:
         """Values of k that cover the support, close enough for the density to be simple between them."""
-        lefts, rights = ([getattr(part, side) for part in self.components] for side in ("left", "right"))
-        edges = [tail.edge for tail in lefts + rights]
+        edges = [edge for part in self.components for edge in part.edges]
+        support = np.array([part.support for part in self.components])
         low, high = min(edges), max(edges)
         outward = np.linspace(0, 1, 61)[1:] ** 3
-        left = low + (min(tail.reach() for tail in lefts) - low) * outward
-        right = high + (max(tail.reach(power=4) for tail in rights) - high) * outward
+        left = low + (support.min() - low) * outward
+        right = high + (support.max() - high) * outward
         width = (high - low) / 100
         body = width * np.sinh(np.linspace(np.arcsinh(low / width), np.arcsinh(high / width), 241))
         return np.unique(np.concatenate([left, body[1:-1], edges, right]))

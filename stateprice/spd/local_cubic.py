@@ -16,7 +16,7 @@ from stateprice.models.bandwidth_fit import BandwidthFit
 from stateprice.models.checks import CONVERGENCE
 from stateprice.models.posterior import build_posterior
 from stateprice.models.sampling import sample_posterior
-from stateprice.spd.bands import ROUGHNESS, ErrorModel, noise_level, smoothing_error
+from stateprice.spd.bands import LEAST_NOISE, ROUGHNESS, ErrorModel, noise_level, smoothing_error
 from stateprice.spd.cuts import Cuts, find_cuts
 from stateprice.spd.distribution import Distribution, Spliced
 from stateprice.spd.smoother import DEGREE, Smoother
@@ -25,9 +25,6 @@ from stateprice.spd.splice import Targets, attach_tails
 # The posterior is split into this many equally likely strata, each stood for by its mean ln h.
 _STRATA = 8
 _SPLICE_POINTS = 1201
-# Market makers quote from a smooth model, so mids scatter far less than their spreads. A mid is still not
-# the price to better than this share of its half-spread.
-_LEAST_NOISE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +90,7 @@ def estimate(chain: Chain, cubic: LocalCubic) -> tuple[Distribution, ErrorModel]
     smoother, bandwidths = cubic.smoother, strata(cubic)
     rough = _band_bandwidth(smoother, float(np.median(bandwidths)))
     level, freedom = noise_level(smoother, rough)
-    noise = np.maximum(level * smoother.precision, _LEAST_NOISE * smoother.half_spread)
+    noise = np.maximum(level * smoother.precision, LEAST_NOISE * smoother.half_spread)
     targets = _targets(chain, smoother, noise)
     components = tuple(_complete(smoother, h, targets) for h in bandwidths)
     distribution = Distribution(components, np.full(bandwidths.size, 1 / bandwidths.size))

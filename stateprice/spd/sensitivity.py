@@ -61,7 +61,9 @@ def prior_sensitivity(fit: Result, *, priors: Any = None, progressbar: bool = Tr
 
 
 def _bayesian(fit: DensityFit) -> tuple[LocalCubic, BandwidthFit]:
-    if not isinstance(fit.estimator, LocalCubic) or fit.estimator.posterior is None:
+    if not isinstance(fit.estimator, LocalCubic):
+        raise InputError(f'This {fit.method} fit has no prior to study. Fit again with method="rookley".')
+    if fit.estimator.posterior is None:
         raise InputError("A fixed bandwidth has no prior to study. Fit again with `bandwidth` unset.")
     return fit.estimator, fit.estimator.posterior
 

@@ -75,6 +75,8 @@ class Family(ABC):
         The names of the entries of ``theta``.
     needs_tails : bool
         Whether the curve is a density only across the quotes, so that tails must be spliced to it.
+    weights : str
+        The default of `fit_density`'s option.
     """
 
     problem: Problem
@@ -82,6 +84,7 @@ class Family(ABC):
     name: ClassVar[str]
     free: ClassVar[tuple[str, ...]]
     needs_tails: ClassVar[bool] = False
+    weights: ClassVar[str] = "precision"
 
     @abstractmethod
     def starts(self) -> Sequence[Floats]:

@@ -1,11 +1,13 @@
 """The parametric methods of `fit_density`."""
 
+from stateprice.spd.hypergeometric.restricted import Hypergeometric, Mirrored
 from stateprice.spd.parametric.family import Family
 from stateprice.spd.parametric.gram_charlier import GramCharlier
 from stateprice.spd.parametric.lognormals import JumpDiffusion, Lognormal, Mixture
 
 # Where a method has several variants, such as a family and its mirror image, the closest fit is kept.
 FAMILIES: dict[str, tuple[type[Family], ...]] = {
+    "hypergeometric": (Hypergeometric, Mirrored),
     "lognormal": (Lognormal,),
     "mixture": (Mixture,),
     "gram-charlier": (GramCharlier,),

@@ -1,0 +1,121 @@
+"""How a parametric family was fitted: its parameters, tests, robustness and posterior."""
+
+import math
+
+import pandas as pd
+
+from stateprice.reports import references
+from stateprice.reports.diagnostics import chain_charts, summary_table
+from stateprice.reports.page import Block, Chart, Section, Table
+from stateprice.reports.wording import fixed, number
+from stateprice.spd.estimator import Estimator
+from stateprice.spd.parametric.estimator import Parametric
+
+_COLUMNS = {
+    "estimate": "Least squares",
+    "se": "Standard error",
+    "mean": "Posterior mean",
+    "sd": "Posterior sd",
+    "eti95_lb": "2.5% quantile",
+    "eti95_ub": "97.5% quantile",
+}
+
+
+def conditional(estimator: Estimator) -> str:
+    """The caveat that goes after any statement of a band or of limits."""
+    if not isinstance(estimator, Parametric):
+        return ""
+    return f" This holds only if the true density is of the {estimator.family} family."
+
+
+def parametric_references(estimator: Estimator) -> list[str]:
+    if not isinstance(estimator, Parametric):
+        return []
+    return [references.ABADIR_ROCKINGER, *([references.VEHTARI] if estimator.posterior else [])]
+
+
+def parametric_tables(estimator: Estimator) -> dict[str, pd.DataFrame]:
+    if not isinstance(estimator, Parametric):
+        return {}
+    return {
+        "parameters": estimator.parameters.reset_index(names="parameter"),
+        "robustness": estimator.robustness.reset_index(names="refit"),
+    } | ({} if estimator.tests.empty else {"tests": estimator.tests.reset_index()})
+
+
+def parametric_charts(estimator: Estimator) -> dict[str, Chart]:
+    if not isinstance(estimator, Parametric) or estimator.posterior is None:
+        return {}
+    charts: dict[str, Chart] = {}
+    for name, draws in estimator.posterior.draws.items():
+        if draws.ndim == 2:
+            charts |= chain_charts(str(name), str(name), draws.to_numpy(), estimator.posterior.sample_stats)
+    return charts
+
+
+def parametric_sections(estimator: Estimator) -> list[Section]:
+    if not isinstance(estimator, Parametric):
+        return []
+    opening = (
+        f"The {estimator.family} family was fitted to the prices by least squares, with its mean at the "
+        f"forward. R² of call prices is {estimator.r_squared:.6f}, or {estimator.adjusted_r_squared:.6f} "
+        "adjusted for the free parameters. R² flatters any method, so judge the fit by its pricing errors."
+    )
+    tests = [] if estimator.tests.empty else [_tests(estimator)]
+    sections = [
+        Section("Parameters", [opening, _parameters(estimator), *tests]),
+        Section("Robustness", [_robustness(estimator)]),
+    ]
+    if estimator.posterior:
+        blocks: list[Block] = [
+            "The density is the posterior's mean, and its band has the posterior's covariance. R-hat and "
+            "effective draws are ArviZ's, and the result's `idata` holds the draws.",
+            summary_table(estimator.posterior.summary()),
+            *parametric_charts(estimator).values(),
+        ]
+        sections.append(Section("Sampler diagnostics", blocks))
+    return sections
+
+
+def _cell(value: float) -> str:
+    return "not identified" if math.isinf(value) else number(value)
+
+
+def _name(identifier: str) -> str:
+    return identifier.replace("_", " ")
+
+
+def _parameters(estimator: Parametric) -> Table:
+    cells = estimator.parameters.map(_cell).rename(index=_name, columns=_COLUMNS)
+    return Table(
+        "Estimates",
+        cells.reset_index(names="Parameter"),
+        "Standard errors allow each quote its own variance, and take the quotes' errors as independent. "
+        "A total volatility is not annualised, and a mean is a multiple of the forward.",
+    )
+
+
+def _tests(estimator: Parametric) -> Table:
+    rows = [
+        (name, number(f, 3), f"{count} and {spare}", "under 0.001" if p < 0.001 else fixed(p, 3))
+        for name, f, count, spare, p in estimator.tests.itertuples()
+    ]
+    return Table(
+        "F-tests of restrictions",
+        pd.DataFrame(rows, columns=["Hypothesis", "F", "Degrees of freedom", "p-value"]),
+        "A p-value is only a guide where the hypothesis lies on the family's edge or leaves a parameter "
+        "undefined, or where neighbouring quotes' errors run together.",
+    )
+
+
+def _robustness(estimator: Parametric) -> Table:
+    refits = {"drop_one": f"Without strike {estimator.influential_strike:g}", "bids": "Bids", "asks": "Asks"}
+    table = estimator.robustness.rename(index=refits).T
+    table.insert(0, "All quotes", estimator.parameters["estimate"].reindex(table.index, fill_value=0.0))
+    cells = table.map(_cell).rename(index={"cdf_change": "Largest change in probability"}).rename(index=_name)
+    return Table(
+        "The fit on other quotes",
+        cells.reset_index(names="Figure"),
+        "The change is that of the distribution function, across the quoted strikes. The strike left out is "
+        "the one that changes it most.",
+    )
