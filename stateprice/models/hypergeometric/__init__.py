@@ -1,0 +1,1 @@
+"""The restricted hypergeometric functional of Abadir and Rockinger (2003), and its posterior."""

@@ -1,0 +1,1 @@
+"""The hypergeometric density functional of Abadir and Rockinger (2003)."""
