@@ -1,7 +1,6 @@
 """Nonlinear least squares on prices, from several starts."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -38,11 +37,17 @@ def residuals(family: Family, theta: Floats) -> Floats:
 
 def descend(family: Family, start: Floats, steps: int = _FINAL_STEPS) -> Solution:
     """Search from one start."""
-    bounds = family.bounds()
+    lowest, highest = family.bounds()
+    # SciPy's first trust region is as large as the start, so a start near zero would never move.
+    origin = np.clip(start, lowest, highest) - 1
     found = least_squares(
-        partial(residuals, family), np.clip(start, *bounds), bounds=bounds, max_nfev=steps, ftol=1e-6
+        lambda x: residuals(family, origin + x),
+        np.ones(origin.size),
+        bounds=(np.minimum(lowest - origin, 1), np.maximum(highest - origin, 1)),
+        max_nfev=steps,
+        ftol=1e-6,
     )
-    return Solution(found.x, 2 * float(found.cost), found.status > 0)
+    return Solution(np.clip(origin + found.x, lowest, highest), 2 * float(found.cost), found.status > 0)
 
 
 def solve(family: Family, starts: Sequence[Floats]) -> list[Solution]:
