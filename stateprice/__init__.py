@@ -21,8 +21,12 @@ if TYPE_CHECKING:
     from stateprice.reports.output import plot, report
     from stateprice.reports.storage import load, save
     from stateprice.spd.banded import BandTest, uniform_sheet
+    from stateprice.spd.comparison import DensityComparison, compare_densities
     from stateprice.spd.density import fit_density
     from stateprice.spd.density_fit import DensityFit
+    from stateprice.spd.hypergeometric.general import HypergeometricFunctional
+    from stateprice.spd.hypergeometric.sample import fit_hypergeometric_sample
+    from stateprice.spd.hypergeometric.sample_fit import HypergeometricSampleFit
     from stateprice.spd.kernel.fit import fit_pricing_kernel
     from stateprice.spd.kernel.result import KernelFit
     from stateprice.spd.sensitivity import prior_sensitivity
@@ -36,13 +40,18 @@ _HOMES = {
     "BandTest": "spd.banded",
     "BandwidthFit": "models.bandwidth_fit",
     "Check": "_result",
+    "DensityComparison": "spd.comparison",
     "DensityFit": "spd.density_fit",
+    "HypergeometricFunctional": "spd.hypergeometric.general",
+    "HypergeometricSampleFit": "spd.hypergeometric.sample_fit",
     "KernelFit": "spd.kernel.result",
     "Sensitivity": "models.sensitivity_result",
     "SurfaceFit": "spd.surface.result",
     "bandwidth_model": "models.bandwidth",
+    "compare_densities": "spd.comparison",
     "fit_bandwidth": "models.bandwidth",
     "fit_density": "spd.density",
+    "fit_hypergeometric_sample": "spd.hypergeometric.sample",
     "fit_pricing_kernel": "spd.kernel.fit",
     "fit_surface": "spd.surface.fit",
     "load": "reports.storage",
@@ -65,7 +74,10 @@ __all__ = [
     "BandwidthWarning",
     "Check",
     "ConvergenceWarning",
+    "DensityComparison",
     "DensityFit",
+    "HypergeometricFunctional",
+    "HypergeometricSampleFit",
     "InputError",
     "KernelFit",
     "Sensitivity",
@@ -73,8 +85,10 @@ __all__ = [
     "SurfaceFit",
     "__version__",
     "bandwidth_model",
+    "compare_densities",
     "fit_bandwidth",
     "fit_density",
+    "fit_hypergeometric_sample",
     "fit_pricing_kernel",
     "fit_surface",
     "load",

@@ -35,6 +35,15 @@ def kummer_exact(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> Floats:
     return np.array([_by_mpmath(_value, point) for point in points.T]).reshape(shape)
 
 
+def kummer_scaled(a: float, b: float, t: Floats) -> Floats:
+    """tᵃ·M(a; b; −t) for a vector t > 0. It tends to Γ(b)/Γ(b − a), though its factors overflow."""
+    extreme = np.abs(a * np.log(t)) > 600
+    out = np.empty_like(t)
+    out[~extreme] = t[~extreme] ** a * kummer(a, b, -t[~extreme])
+    out[extreme] = [float(_MP.mpf(point) ** a * _hyp1f1(a, b, -point)) for point in t[extreme]]
+    return out
+
+
 def _points(arguments: tuple[ArrayLike, ...]) -> tuple[Floats, tuple[int, ...]]:
     """The arguments as rows of one length, and the shape to which they broadcast."""
     shape = np.broadcast(*arguments).shape
@@ -70,7 +79,7 @@ def _by_mpmath(exact: Callable, point: Floats) -> float | list[float]:
 
 def _hyp1f1(a: float, b: float, z: float) -> float:
     # Without `zeroprec`, mpmath raises at an exact zero, such as M(2; 1; −1).
-    return _MP.hyp1f1(a, b, z, zeroprec=2000)
+    return _MP.hyp1f1(a, b, z, zeroprec=1100)
 
 
 def _value(a: float, b: float, z: float) -> float:

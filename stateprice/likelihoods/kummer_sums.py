@@ -91,6 +91,8 @@ def _expansion(a: float, b: float, c: float, rest: float, x: float) -> _Four:
         total_c += term_c
         total_z += term * (a + n) / x
         size += abs(term)
+        if size > _HUGE:
+            break
         step, first, second = 1.0 / ((n + 1) * x), a + n, n + 1 - c
         term_a = (term_a * first + term) * second * step
         term_c = (term_c * second - term) * first * step

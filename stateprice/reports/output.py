@@ -11,13 +11,15 @@ from stateprice._errors import InputError
 from stateprice._result import Result
 from stateprice.models.bandwidth_fit import BandwidthFit
 from stateprice.models.sensitivity_result import Sensitivity
-from stateprice.reports import bandwidth, density, kernel, study, surface
+from stateprice.reports import bandwidth, comparison, density, hypergeometric_sample, kernel, study, surface
 from stateprice.reports.files import whole_file
 from stateprice.reports.page import Chart, Page
 from stateprice.reports.rendering import render
 from stateprice.reports.sensitivity import StudyReporter
 from stateprice.reports.style import figure
+from stateprice.spd.comparison import DensityComparison
 from stateprice.spd.density_fit import DensityFit
+from stateprice.spd.hypergeometric.sample_fit import HypergeometricSampleFit
 from stateprice.spd.kernel.result import KernelFit
 from stateprice.spd.surface.result import SurfaceFit
 from stateprice.studies.study import Study
@@ -37,7 +39,9 @@ class Reporter(Protocol):
 
 _REPORTERS: dict[type[Result], Reporter] = {
     BandwidthFit: bandwidth,
+    DensityComparison: comparison,
     DensityFit: density,
+    HypergeometricSampleFit: hypergeometric_sample,
     KernelFit: kernel,
     SurfaceFit: surface,
     Study: study,
@@ -61,6 +65,7 @@ def plot(result: Result, kind: str | None = None) -> Figure:
           "absolute_risk_aversion", "utility" and those of the physical density's bandwidth.
         - A surface: "surface", "smiles", "density", "delta", "gamma" (at a reported maturity in days, as in
           "density:28") and those of its bandwidths.
+        - A sample's distribution: "density", "cdf".
         - A study of the prior: "sensitivity", "quantities" and those of its fit.
         - A replication: the figures of its report.
 

@@ -30,6 +30,8 @@ from stateprice.spd.density_fit import DensityFit
 from stateprice.spd.distribution import Distribution, Spliced, Whole
 from stateprice.spd.envelope import Envelope
 from stateprice.spd.hypergeometric.curve import KummerCurve
+from stateprice.spd.hypergeometric.general import HypergeometricFunctional
+from stateprice.spd.hypergeometric.sample_fit import HypergeometricSampleFit
 from stateprice.spd.kernel.result import KernelFit
 from stateprice.spd.local_cubic import LocalCubic
 from stateprice.spd.parametric.completion import Average
@@ -64,6 +66,8 @@ CLASSES: dict[str, type] = {
     "kummer_curve": KummerCurve,
     "lognormals": Lognormals,
     "parametric": Parametric,
+    "hypergeometric_functional": HypergeometricFunctional,
+    "hypergeometric_sample_fit": HypergeometricSampleFit,
     "physical_density": PhysicalDensity,
     "kernel_fit": KernelFit,
     "prior": Prior,

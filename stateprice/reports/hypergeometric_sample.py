@@ -1,0 +1,91 @@
+"""The report of a `HypergeometricSampleFit`."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from stateprice._types import Floats
+from stateprice.reports import references
+from stateprice.reports.page import Chart, Page, Section, Table
+from stateprice.reports.style import BLUE, GREY
+from stateprice.reports.wording import chance, fixed, number
+from stateprice.spd.hypergeometric.sample_fit import HypergeometricSampleFit
+
+
+def findings(fit: HypergeometricSampleFit) -> list[str]:
+    index, form = fit.functional.tail_index, fit.form.replace("_", " ")
+    kept = f"has the least BIC of {len(fit.forms)} forms" if len(fit.forms) > 1 else "was fitted"
+    return [
+        f"The {form} form{', mirrored,' if fit.scale < 0 else ''} {kept}. If it were true, the chance of "
+        f"a worse fit to these {len(fit.sample):,} observations would be "
+        f"{chance(fit.forms.loc[fit.form, 'p_value'])}.",
+        "The fitted tails fall faster than any power, so every moment exists."
+        if np.isinf(index)
+        else f"The fitted tail is a power: only moments of order below {number(index, 3)} exist.",
+    ]
+
+
+def charts(fit: HypergeometricSampleFit) -> dict[str, Chart]:
+    return {
+        "density": Chart("Density", "The fit over the sample's histogram.", partial(_density, fit=fit)),
+        "cdf": Chart("Distribution function", "The fit and the sample's own.", partial(_cdf, fit=fit)),
+    }
+
+
+def curves(fit: HypergeometricSampleFit) -> dict[str, pd.DataFrame]:
+    x = _grid(fit)
+    return {"density": pd.DataFrame({"x": x, "pdf": fit.pdf(x), "cdf": fit.cdf(x)})}
+
+
+def page(fit: HypergeometricSampleFit) -> Page:
+    moments = [
+        (name, number(row["fitted"]) if row["exists"] else "does not exist", number(row["sample"]))
+        for name, row in fit.summary().iterrows()
+    ]
+    forms = [
+        (str(name).replace("_", " "), f"{row.parameters:.0f}", fixed(row.deviance, 1), fixed(row.bic, 1))
+        for name, row in fit.forms.iterrows()
+    ]
+    parameters = [(name, number(value)) for name, value in fit.parameters.items()]
+    units = (
+        f"Of z = (x − location) / scale, with location {number(fit.location)} and scale {number(fit.scale)}."
+    )
+    tables = [
+        Table("Moments", pd.DataFrame(moments, columns=["Moment", "Fitted", "Sample"])),
+        Table("Forms tried", pd.DataFrame(forms, columns=["Form", "Parameters", "Deviance", "BIC"])),
+        Table("Parameters", pd.DataFrame(parameters, columns=["Parameter", "Value"]), units),
+    ]
+    return Page(
+        title="Hypergeometric distribution of a sample",
+        subtitle=f"{len(fit.sample):,} observations",
+        sections=[Section("The distribution", list(charts(fit).values())), Section("The fit", tables)],
+        references=(references.ABADIR_ROCKINGER,),
+    )
+
+
+def _grid(fit: HypergeometricSampleFit) -> Floats:
+    """The sample's range, short of outliers that would squeeze the rest into a line."""
+    reach = 8 * abs(fit.scale)
+    return np.linspace(
+        max(fit.sample[0], fit.location - reach), min(fit.sample[-1], fit.location + reach), 401
+    )
+
+
+def _density(axes: Axes, fit: HypergeometricSampleFit) -> None:
+    x, n = _grid(fit), len(fit.sample)
+    counts, edges = np.histogram(fit.sample, min(60, int(np.sqrt(n)) + 2), range=(x[0], x[-1]))
+    heights = counts / n / np.diff(edges)
+    axes.stairs(heights, edges, fill=True, color=GREY, alpha=0.35, label="Sample")
+    axes.plot(x, fit.pdf(x), color=BLUE, label="Fitted")
+    # A density can be infinite at the edge of its support.
+    axes.set(xlabel="Value", ylabel="Density", ylim=(None, min(axes.get_ylim()[1], 2 * heights.max())))
+
+
+def _cdf(axes: Axes, fit: HypergeometricSampleFit) -> None:
+    x = _grid(fit)
+    observed = np.searchsorted(fit.sample, x, side="right") / len(fit.sample)
+    axes.step(x, observed, where="post", color=GREY, label="Sample")
+    axes.plot(x, fit.cdf(x), color=BLUE, ls="--", label="Fitted")
+    axes.set(xlabel="Value", ylabel="Probability")
