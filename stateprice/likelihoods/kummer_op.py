@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from hashlib import sha256
 from inspect import getsource
 from sys import modules
-from typing import Any, cast
+from typing import Any
 
 import numba
 import numpy as np
@@ -71,4 +71,4 @@ def kummer_tensor(a: TensorLike, b: TensorLike, z: TensorLike) -> TensorVariable
     """
     arguments = pt.broadcast_arrays(*(pt.as_tensor_variable(value).astype("float64") for value in (a, b, z)))
     value = Kummer().make_node(*(argument.ravel() for argument in arguments)).outputs[0]
-    return cast(TensorVariable, pt.reshape(value, arguments[2].shape, ndim=arguments[2].ndim))
+    return pt.reshape(value, arguments[2].shape, ndim=arguments[2].ndim)
