@@ -97,6 +97,11 @@ class DensityFit(Result, Banded):
         return pd.DataFrame({"estimate": self.estimator.summary_rows()})
 
     @property
+    def band_methods(self) -> tuple[str, ...]:
+        """The values that ``method`` may take in `band`."""
+        return BAND_METHODS if isinstance(self.estimator, LocalCubic) else ("full",)
+
+    @property
     def tail_strikes(self) -> tuple[float, float]:
         """The prices beyond which the density is extrapolated."""
         low, high = self.forward * np.exp(self.distribution.junctions)

@@ -12,6 +12,8 @@ from stateprice.spd.tails import Tail
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _NEGLIGIBLE = 1e-16
+_MASS_TOLERANCE = 1e-7
+_REFINEMENTS, _ROUGHEST = 20, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,9 +115,31 @@ class Distribution:
     @cached_property
     def quadrature(self) -> tuple[Floats, Floats]:
         """Nodes in k and their probabilities, for expectations of smooth functions that grow up to S⁴."""
-        half = np.diff(self._breaks)[:, None] / 2
-        k = (self._breaks[:-1, None] + half * (1 + _NODES)).ravel()
-        return k, (half * _WEIGHTS).ravel() * self.evaluate(k).density
+        cells = np.column_stack([self._breaks[:-1], self._breaks[1:]])
+        k, probability, miss = self._integrate(cells)
+        # A family's density can have a cusp or a spike, which shows as a cell with the wrong probability.
+        for _ in range(_REFINEMENTS):
+            if miss.sum() < _MASS_TOLERANCE:
+                break
+            rough = np.isin(np.arange(miss.size), np.argsort(miss)[-_ROUGHEST:])
+            (low, high), middle = cells[rough].T, cells[rough].mean(axis=1)
+            halves = np.column_stack([np.append(low, middle), np.append(middle, high)])
+            cells, k, probability, miss = (
+                np.concatenate([old[~rough], new])
+                for old, new in zip(
+                    (cells, k, probability, miss), (halves, *self._integrate(halves)), strict=True
+                )
+            )
+        order = np.argsort(cells[:, 0])
+        return k[order].ravel(), probability[order].ravel()
+
+    def _integrate(self, cells: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each cell's nodes, their probabilities, and how far those miss the distribution function."""
+        half = np.diff(cells) / 2
+        k = cells[:, :1] + half * (1 + _NODES)
+        probability = half * _WEIGHTS * self.evaluate(k.ravel()).density.reshape(k.shape)
+        low, high = self.evaluate(cells.ravel()).below.reshape(cells.shape).T
+        return k, probability, np.abs(probability.sum(axis=1) - (high - low))
 
     @cached_property
     def _log_odds(self) -> Floats:

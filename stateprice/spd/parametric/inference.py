@@ -16,7 +16,8 @@ from stateprice.spd.parametric.least_squares import Solution, descend, jacobian,
 _AT_BOUND = 1e-4
 # A direction this much flatter than the steepest is lost in the error of the finite differences.
 _FLAT = 1e-8
-_LEAST_SLACK = 1e-6
+# Where the fit all but interpolates a quote, its residual is the search's tolerance more than noise.
+_LEAST_SLACK = 0.01
 # One-step updates rank the strikes, and this many of the most influential are then left out in earnest.
 _REFITTED_STRIKES = 3
 _WARM_STEPS = 25
@@ -71,8 +72,8 @@ class Linearised:
 
     @property
     def root(self) -> Floats:
-        """R with R·Rᵀ the sandwich covariance of Theorem 2, its residuals corrected for leverage."""
-        problem, variance = self.family.problem, self.misses**2 / self._slack
+        """R with R·Rᵀ the sandwich covariance of Theorem 2, on the residuals of left-out quotes (HC3)."""
+        problem, variance = self.family.problem, (self.misses / self._slack) ** 2
         least = (LEAST_NOISE * problem.half_spread / problem.error) ** 2
         # The floor tops up the average: applied to each residual, it would inflate honest noise too.
         variance = variance + least * max(1 - np.mean(variance / least), 0)

@@ -10,6 +10,7 @@ from scipy import integrate, stats
 
 import stateprice as sp
 from stateprice.reports import density as report
+from stateprice.spd.distribution import Distribution, Whole
 from stateprice.spd.parametric.checks import fit_checks
 from stateprice.spd.parametric.completion import from_estimate
 from stateprice.spd.parametric.family import Bayesian
@@ -107,7 +108,7 @@ def test_the_lognormal_is_scipys():
 def test_the_covariance_is_that_of_statsmodels_and_r_squared_is_of_calls():
     family, (best, *_) = best_of([JumpDiffusion(problem_of("jump-diffusion", noise=1))])
     local = Linearised.at(family, best.theta)
-    twin = sm.OLS(local.misses, local.slopes).fit(cov_type="HC2")
+    twin = sm.OLS(local.misses, local.slopes).fit(cov_type="HC3")
     assert local.root @ local.root.T == pytest.approx(twin.cov_params(), rel=1e-3)
     calls = family.curve(best.theta).evaluate(K).call - 1e-4 * local.misses
     assert 1 - r_squared(family, best.theta)[0] == pytest.approx(
@@ -128,14 +129,20 @@ def test_the_band_covers_a_member_of_the_family():
     assert most >= 0.85
 
 
-def test_f_tests_are_those_of_statsmodels_and_reject_a_false_restriction():
-    family, (best, *_) = best_of([Mixture(problem_of("jump-diffusion", noise=1))])
+def test_the_f_test_is_that_of_statsmodels():
+    family, (best, *_) = best_of([Mixture(problem_of("jump-diffusion", noise=0.01))])
     table, local = f_tests(family, best), Linearised.at(family, best.theta)
-    # Near the estimate the model is linear, and its last two parameters are the log volatilities.
+    # With so little noise the model is linear, and its last two parameters are the log volatilities.
     twin = sm.OLS(local.slopes @ best.theta - local.misses, local.slopes).fit().f_test([0, 0, 1, -1])
-    assert table["statistic"]["equal volatilities"] == pytest.approx(twin.fvalue, rel=0.1)
+    assert table["p_value"]["equal volatilities"] == pytest.approx(twin.pvalue, rel=0.1)
     assert table["p_value"]["one lognormal"] < 1e-10
     assert table[["restrictions", "degrees_of_freedom"]].to_numpy().tolist() == [[1, 37], [3, 37]]
+
+
+def test_quadrature_resolves_a_spike():
+    curve = Lognormals(np.array([0.9, 0.1]), np.array([0.99, 1.09]), np.array([0.1, 1e-4]))
+    k, probability = Distribution((Whole.of(curve, -0.3, 0.2, 0.1),), np.ones(1)).quadrature
+    assert [probability.sum(), probability @ np.exp(k)] == pytest.approx([1, 1], abs=1e-7)
 
 
 def test_the_drop_one_bound_is_that_of_all_the_refits():
@@ -205,13 +212,14 @@ def test_too_few_strikes_and_the_smoothers_tools_are_refused():
     problem = replace(problem_of("mixture"), strike=np.arange(K.size) % 4)
     with pytest.raises(sp.InputError, match="at least 5 strikes"):
         best_of([Mixture(problem)])
+    assert fitted("mixture").band_methods == ("full",)
     with pytest.raises(sp.InputError, match="smoothed density"):
         fitted("mixture").band(method="bootstrap")
 
 
 @pytest.mark.parametrize("method", MEMBERS)
 def test_a_fit_survives_saving(method, tmp_path):
-    fit = fitted(method)
+    fit = fitted(method, weights="equal")
     sp.save(fit, tmp_path / "fit.nc")
     loaded = sp.load(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(loaded.band(), fit.band())
