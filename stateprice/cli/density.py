@@ -3,7 +3,9 @@
 import re
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
 
 import stateprice as sp
 from stateprice.cli import options
@@ -11,6 +13,8 @@ from stateprice.cli.finish import finish
 from stateprice.reports.files import require_writable
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from stateprice.spd.density_fit import DensityFit
 
 # A longer run of digits is a date, such as 20260618.
@@ -25,11 +29,31 @@ def density(
     screening: options.Screening,
     smoothing: options.Smoothing,
     sampling: options.Sampling,
+    compare: Annotated[
+        bool, Option("--compare", help="Fit every method, and rank them on unseen quotes.")
+    ] = False,
     sensitivity: options.Sensitivity = False,
     running: options.Running,
 ) -> None:
     """Fit the state-price density of one expiry."""
     require_writable(output)
+    if compare:
+        if (
+            sensitivity
+            or sampling != options.Sampling()
+            or smoothing != options.Smoothing(keep_strays=smoothing.keep_strays)
+        ):
+            raise sp.InputError(
+                "--compare fits each method with its defaults. Drop the flags of a single method."
+            )
+        quotes, maturity = read_files(files, reading)
+        shared: dict[str, Any] = {
+            **asdict(screening),
+            **asdict(running),
+            "keep_strays": smoothing.keep_strays,
+        }
+        finish(sp.compare_densities(quotes, maturity, **shared), output, inputs=files)
+        return
     fit = fit_files(files, reading, screening, smoothing, sampling, running)
     finish(fit, output, inputs=files, sensitivity=sensitivity, progressbar=running.progressbar)
 
@@ -44,12 +68,17 @@ def fit_files(
 ) -> "DensityFit":
     """Read the quotes and fit their density, as the flags say."""
     smooth = asdict(smoothing) | {"tolerance": _tolerance(smoothing.tolerance)}
-    read = asdict(reading)
-    maturity = float(read.pop("expiry")) if _MATURITY.fullmatch(reading.expiry or "") else None
-    quotes = sp.read_quotes(files, **read)
+    quotes, maturity = read_files(files, reading)
     return sp.fit_density(
         quotes, maturity, **smooth, **asdict(screening), **asdict(sampling), **asdict(running)
     )
+
+
+def read_files(files: list[Path], reading: options.Reading) -> tuple["pd.DataFrame", float | None]:
+    """The quotes, and the maturity to choose if --expiry is a number and not a date."""
+    read = asdict(reading)
+    maturity = float(read.pop("expiry")) if _MATURITY.fullmatch(reading.expiry or "") else None
+    return sp.read_quotes(files, **read), maturity
 
 
 def _tolerance(text: str) -> float | None:

@@ -1,6 +1,6 @@
 """``stateprice kernel``."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -58,5 +58,4 @@ def kernel(
         progressbar=running.progressbar,
         **posterior,
     )
-    notes = tuple(dict.fromkeys([*past.attrs["notes"], *fit.notes]))
-    finish(replace(fit, notes=notes), output, inputs=[*files, prices])
+    finish(fit, output, inputs=[*files, prices])

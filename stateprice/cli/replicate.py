@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
-from typer import Option
+from typer import Argument, Option
 
 from stateprice.cli import options
 from stateprice.cli.command import as_command, say
+from stateprice.cli.density import read_files
 from stateprice.cli.finish import finish
 from stateprice.reports.files import require_writable
 
@@ -80,10 +81,29 @@ def bands(*, runs: Runs = 500, repeating: Repeating) -> None:
     repeating.finish(replicate_bands(repeating.plan(runs)), [])
 
 
+def hypergeometric(
+    files: Annotated[
+        list[Path] | None, Argument(metavar="[FILE...]", help="Option quotes; by default a simulated market.")
+    ] = None,
+    *,
+    reading: options.Reading,
+    repeating: Repeating,
+) -> None:
+    """The hypergeometric density against its rivals, after Abadir and Rockinger."""
+    from stateprice.studies.hypergeometric import replicate_hypergeometric
+
+    require_writable(repeating.output or options.DEFAULT_OUTPUT)
+    quotes, maturity = read_files(files, reading) if files else (None, None)
+    study = replicate_hypergeometric(
+        quotes, repeating.random_seed, expiry=maturity, progressbar=repeating.progressbar
+    )
+    repeating.finish(study, files or [])
+
+
 replicate = typer.Typer(
     help="Repeat a paper's experiment, or a study with a known truth.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
-for _study in (bandwidth, density, bands):
+for _study in (bandwidth, density, bands, hypergeometric):
     replicate.command()(as_command(_study))

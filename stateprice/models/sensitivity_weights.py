@@ -60,7 +60,7 @@ def power_scaling(idata: Any) -> tuple[dict[str, Floats], pd.DataFrame]:
         weights = [np.exp((alpha - 1) * (total - np.mean(total))) for alpha in _ALPHAS]
         weights = [each / each.sum() for each in weights]
         table[part] = {
-            name: float(array_stats.power_scale_sense(values, *weights, *_ALPHAS))
+            name: float(array_stats.power_scale_sense(values, weights[0], weights[1], *_ALPHAS))
             for name, values in draws.items()
         }
     frame = pd.DataFrame(table)

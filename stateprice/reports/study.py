@@ -13,6 +13,7 @@ from stateprice.reports.style import SERIES, label
 from stateprice.studies.study import Comparison, Study
 
 _REFERENCES = {
+    "hypergeometric": (references.ABADIR_ROCKINGER,),
     "bands": (references.ROOKLEY, references.HAERDLE_OKHRIN_WANG),
     "bandwidth": (references.ZHANG_BROOKS_KING,),
     "density": (references.BREEDEN_LITZENBERGER, references.ROOKLEY, references.HAERDLE_OKHRIN_WANG),
@@ -32,17 +33,20 @@ def charts(study: Study) -> dict[str, Chart]:
 
 
 def curves(study: Study) -> dict[str, pd.DataFrame]:
-    return {stem: table.figures for stem, table in study.tables.items()} | {"runs": study.runs}
+    return {stem: table.figures for stem, table in study.tables.items()} | (
+        {"runs": study.runs} if len(study.runs) else {}
+    )
 
 
 def page(study: Study) -> Page:
+    count = f" · {len(study.runs):,} simulated runs" if len(study.runs) else ""
     return Page(
         title=study.title,
-        subtitle=f"stateprice replicate {study.name} · {len(study.runs):,} simulated runs",
+        subtitle=f"stateprice replicate {study.name}{count}",
         sections=[
             Section("Design", [study.design]),
             *(Section(table.title, [_table(table)]) for table in study.tables.values()),
-            Section("The runs", list(charts(study).values())),
+            *([Section("The runs", list(charts(study).values()))] if study.distributions else []),
         ],
         references=_REFERENCES.get(study.name, ()),
     )

@@ -9,6 +9,7 @@ import pandas as pd
 from stateprice._errors import StatepriceWarning
 from stateprice._result import Check, software_versions
 from stateprice.market.chain import prepare_chain
+from stateprice.spd.comparison import price_held_out
 from stateprice.spd.density import fit_density
 from stateprice.spd.density_fit import DensityFit
 from stateprice.studies.markets import MARKETS, MixtureMarket, simulate_quotes
@@ -45,14 +46,12 @@ def score(fit: DensityFit, truth: MixtureMarket) -> dict[str, float]:
 def held_out(quotes: pd.DataFrame, every: int = 4, **options: Any) -> pd.DataFrame:
     """Leave out every fourth usable strike of one expiry, refit, and price the quotes left out.
 
-    The outermost strikes stay in. Returns ``strike``, ``kind``, ``bid``, ``ask``, ``price`` and ``fitted``.
+    The outermost strikes stay in. Returns the chain's rows with their ``fitted`` prices.
     """
-    usable = prepare_chain(quotes).quotes
-    left_out = usable[usable["strike"].isin(np.unique(usable["strike"])[every // 2 : -1 : every])]
-    fit = fit_density(quotes[~quotes["strike"].isin(left_out["strike"])], **options)
-    scale = left_out["scale"]
-    fitted = fit.price(left_out["strike"] * scale, left_out["kind"]) / scale
-    return left_out[["strike", "kind", "bid", "ask", "price"]].assign(fitted=fitted)
+    chain = prepare_chain(quotes)
+    return price_held_out(
+        quotes, chain, np.unique(chain.quotes["strike"])[every // 2 : -1 : every], **options
+    )
 
 
 def replicate_density(plan: Plan) -> Study:

@@ -50,7 +50,8 @@ def fit_pricing_kernel(
         A kernel density of past returns over the option's horizon, or filtered historical simulation from
         a GARCH model, which is conditional on the volatility at the quote date.
     window : int, optional
-        The number of past returns. The default is 500, or ten horizons if that is more.
+        The number of past returns. The default is 500, or ten horizons if that is more. For GARCH it
+        counts daily returns, by default up to 2,000.
     overlapping : bool
         Whether a return starts on every day of the history, or only where the last one ended.
     premium : float, optional

@@ -61,7 +61,7 @@ class KernelFit(Result, Banded):
 
     @property
     def idata(self) -> Any:
-        """The posterior of the physical density's bandwidth, for ArviZ; see also ``density.idata``."""
+        """The posterior of p's bandwidth or GARCH parameters, for ArviZ; see also ``density.idata``."""
         return self.physical.idata
 
     def state_price_pdf(self, log_return: ArrayLike) -> Floats:

@@ -57,7 +57,7 @@ def align_history(prices: pd.Series, chain: Chain, date: object) -> History:
         prices = read_prices(prices)
     if prices.index.hasnans or not pd.api.types.is_numeric_dtype(prices) or not prices.count():
         raise InputError("`prices` must hold numbers, each with a date. Read them with `read_prices`.")
-    notes: list[str] = []
+    notes: list[str] = list(getattr(prices, "attrs", {}).get("notes", ()))
     prices = prices.tz_localize(None).sort_index(kind="stable")
     day = _quote_date(prices, chain, date, notes)
     closes = _closes(prices[prices.index < day + pd.Timedelta(days=1)], day, notes)
