@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -76,8 +77,8 @@ class Linearised:
         problem, variance = self.family.problem, (self.misses / self._slack) ** 2
         least = (LEAST_NOISE * problem.half_spread / problem.error) ** 2
         # The floor tops up the average: applied to each residual, it would inflate honest noise too.
-        variance = variance + least * max(1 - np.mean(variance / least), 0)
-        return np.linalg.qr(self.influence * np.sqrt(variance)[:, None], mode="r").T
+        variance = variance + least * max(1 - float(np.mean(variance / least)), 0.0)
+        return np.linalg.qr(self.influence * np.sqrt(variance)[:, None]).R.T
 
     @property
     def degrees_of_freedom(self) -> float:
@@ -145,7 +146,7 @@ def robustness(local: Linearised, has_spreads: bool) -> tuple[pd.DataFrame, floa
     """The refits of section 3.3, a row for each, and the strike whose absence matters most."""
     family, theta, problem = local.family, local.theta, local.family.problem
 
-    def refit(**changes: Floats) -> Floats:
+    def refit(**changes: Any) -> Floats:
         return descend(replace(family, problem=replace(problem, **changes)), theta, _WARM_STEPS).theta
 
     strikes, steps = local.steps_without_strikes()
