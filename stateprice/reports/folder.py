@@ -18,7 +18,6 @@ from stateprice.models.sensitivity_result import Sensitivity
 from stateprice.reports.files import whole_files
 from stateprice.reports.output import curves, findings, report
 from stateprice.reports.storage import save
-from stateprice.spd.banded import BAND_METHODS
 from stateprice.spd.kernel.result import KernelFit
 
 
@@ -77,7 +76,7 @@ def write_summary(result: Result, path: Path) -> None:
         tests = {"monotonicity": result.test_monotonicity, "power": result.test_power}
         summary["verdict"] = result.verdict
         summary["tests"] = {
-            name: {method: test(method=method)._asdict() for method in BAND_METHODS}
+            name: {method: test(method=method)._asdict() for method in result.density.band_methods}
             for name, test in tests.items()
         }
     path.write_text(json.dumps(strict_json(summary), indent=2, allow_nan=False) + "\n", encoding="utf-8")

@@ -10,12 +10,14 @@ from stateprice.reports.kernel_charts import BAND_NAMES, density_grid, kernel_ch
 from stateprice.reports.kernel_physical import physical_charts, physical_section
 from stateprice.reports.kernel_words import extent, findings, p_value, title
 from stateprice.reports.page import Bullets, Chart, Page, Section, Table
+from stateprice.reports.parametric import conditional
 from stateprice.reports.wording import number
 from stateprice.spd.banded import BandTest
 from stateprice.spd.kernel.result import KernelFit
 
 __all__ = ["charts", "curves", "findings", "page"]
 
+_OTHER_BANDS = "The verdict uses the full band; the others ignore the error of p, and reject too often."
 _PREFERENCES = (
     "These are the preferences of one investor who holds the underlying and expects returns like those "
     "behind p. They have no band, and risk aversion is a derivative of the kernel, so far noisier: trust a "
@@ -42,7 +44,8 @@ def curves(fit: KernelFit) -> dict[str, pd.DataFrame]:
         "state_price_pdf": fit.state_price_pdf(wide),
         "physical_pdf": fit.physical.pdf(wide),
     }
-    bands = pd.concat({method: fit.band(method=method) for method in BAND_NAMES}, names=["method"])
+    methods = fit.density.band_methods
+    bands = pd.concat({method: fit.band(method=method) for method in methods}, names=["method"])
     return {
         "kernel": kernel,
         "bands": bands.reset_index("method"),
@@ -53,12 +56,13 @@ def curves(fit: KernelFit) -> dict[str, pd.DataFrame]:
 
 def page(fit: KernelFit) -> Page:
     drawn, own = kernel_charts(fit), density.page(fit.density)
+    bands = [drawn["bands"]] if "bands" in drawn else []
     return Page(
         title=title(fit),
         subtitle=own.subtitle,
         sections=[
             Section("Densities and kernel", [drawn["densities"], drawn["kernel"], extent(fit)]),
-            Section("Bands and tests", [drawn["bands"], _tests(fit)]),
+            Section("Bands and tests", [*bands, _tests(fit)]),
             Section("Risk aversion and utility", [_PREFERENCES, *preference_charts(fit).values()]),
             physical_section(fit.physical),
             Section("History: inferred and assumed", [Bullets(fit.notes)]),
@@ -70,11 +74,11 @@ def page(fit: KernelFit) -> Page:
 
 def _tests(fit: KernelFit) -> Table:
     rows = []
-    for method, name in BAND_NAMES.items():
+    for method in fit.density.band_methods:
         indicators = fit.indicators(method=method)
         rows.append(
             (
-                name,
+                BAND_NAMES[method],
                 _outcome(fit.test_monotonicity(method=method)),
                 _outcome(fit.test_power(method=method)),
                 f"{indicators['power_coverage']:.0%}",
@@ -85,8 +89,8 @@ def _tests(fit: KernelFit) -> Table:
     return Table(
         "Tests at the 5% level",
         pd.DataFrame(rows, columns=columns),
-        "A hypothesis is rejected if no curve of its kind lies wholly inside the band. The verdict uses the "
-        "full band; the others ignore the error of p, and reject too often.",
+        "A hypothesis is rejected if no curve of its kind lies wholly inside the band. "
+        + (_OTHER_BANDS if len(rows) > 1 else conditional(fit.density.estimator).strip()),
     )
 
 

@@ -20,7 +20,7 @@ _REACH = 8
 
 
 def kernel_charts(fit: KernelFit) -> dict[str, Chart]:
-    return {
+    charts = {
         "kernel": Chart(
             title(fit),
             "The ratio of the two densities, on a log scale, where a power kernel is a straight line. The "
@@ -40,6 +40,9 @@ def kernel_charts(fit: KernelFit) -> dict[str, Chart]:
             partial(_bands, fit=fit),
         ),
     }
+    if len(fit.density.band_methods) == 1:
+        del charts["bands"]
+    return charts
 
 
 def preference_charts(fit: KernelFit) -> dict[str, Chart]:

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 import stateprice as sp
 from stateprice.cli import app
 from stateprice.reports import folder
+from stateprice.reports.folder import write_folder
 from stateprice.reports.kernel_physical import physical_section
 
 FLAGS = ["--seed", 3, "--draws", 200, "--window", 800, "--premium", 0.05, "--limits", -0.06, 0.05]
@@ -108,3 +109,9 @@ def test_a_short_history_is_refused_and_nothing_is_written(market, tmp_path):
     assert done.exit_code == 2
     assert "history" in done.stderr
     assert not (tmp_path / "out" / "report.html").exists()
+
+
+def test_a_kernel_of_a_parametric_density_writes_its_folder(tmp_path):
+    density = sp.fit_density(sp.simulate_quotes(random_seed=0), method="mixture", random_seed=0)
+    write_folder(sp.fit_pricing_kernel(density, sp.simulate_prices(random_seed=0), random_seed=0), tmp_path)
+    assert list(json.loads((tmp_path / "summary.json").read_text())["tests"]["power"]) == ["full"]
