@@ -31,7 +31,8 @@ def summarize(draws: xr.Dataset) -> pd.DataFrame:
     mean = values.mean(axis=(1, 2))
     lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975], axis=(1, 2))
     # ArviZ takes a variable of tiny range for a constant, so it is given values near one.
-    relative = values / mean[:, None, None]
+    size = np.abs(values).mean(axis=(1, 2))
+    relative = values / size[:, None, None]
     # A single chain is compared with itself, half against half.
     half = values.shape[2] // 2
     chains = relative if values.shape[1] > 1 else relative[:, 0, : 2 * half].reshape(-1, 2, half)
@@ -42,7 +43,7 @@ def summarize(draws: xr.Dataset) -> pd.DataFrame:
             "median": median,
             "eti95_lb": lower,
             "eti95_ub": upper,
-            "mcse_mean": mean * array_stats.mcse(relative),
+            "mcse_mean": size * array_stats.mcse(relative),
             "ess_bulk": array_stats.ess(relative),
             "ess_tail": array_stats.ess(relative, method="tail", prob=(0.05, 0.95)),
             "r_hat": array_stats.rhat(chains),

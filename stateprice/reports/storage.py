@@ -17,6 +17,8 @@ from stateprice._result import Check, Result
 from stateprice._version import __version__
 from stateprice.market.chain import Chain
 from stateprice.models.bandwidth_fit import BandwidthFit
+from stateprice.models.hypergeometric.draws import KummerDraws
+from stateprice.models.hypergeometric.posterior import KummerPosterior
 from stateprice.models.priors import Prior
 from stateprice.models.sensitivity_result import Sensitivity
 from stateprice.models.table_fit import TableFit
@@ -64,6 +66,8 @@ CLASSES: dict[str, type] = {
     "error_model": ErrorModel,
     "gram_charlier": Expansion,
     "kummer_curve": KummerCurve,
+    "kummer_draws": KummerDraws,
+    "kummer_posterior": KummerPosterior,
     "lognormals": Lognormals,
     "parametric": Parametric,
     "hypergeometric_functional": HypergeometricFunctional,

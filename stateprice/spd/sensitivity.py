@@ -15,7 +15,9 @@ from stateprice.models.sensitivity_bandwidth import BandwidthStudy, study_regres
 from stateprice.models.sensitivity_result import Sensitivity
 from stateprice.spd.cuts import find_cuts
 from stateprice.spd.density_fit import QUANTILES, DensityFit
+from stateprice.spd.hypergeometric.sensitivity import study_hypergeometric
 from stateprice.spd.local_cubic import LocalCubic, estimate
+from stateprice.spd.parametric.estimator import Parametric
 from stateprice.spd.surface.result import SurfaceFit
 
 _CUTS = "the prior's cuts"
@@ -37,7 +39,8 @@ def prior_sensitivity(fit: Result, *, priors: Any = None, progressbar: bool = Tr
     ----------
     fit : BandwidthFit, DensityFit or SurfaceFit
     priors : prior, list of priors or mapping from labels to priors, optional
-        More priors to try, each as the `prior` of `fit_bandwidth`. They keep the fit's cuts.
+        More priors to try, each as the `prior` of `fit_bandwidth`. They keep the fit's cuts. For a
+        hypergeometric posterior each maps parameters to a mean and sd, as ``{"tail": (0, 1)}``.
     progressbar : bool
 
     Returns
@@ -62,14 +65,29 @@ def prior_sensitivity(fit: Result, *, priors: Any = None, progressbar: bool = Tr
 
 def _bayesian(fit: DensityFit) -> tuple[LocalCubic, BandwidthFit]:
     if not isinstance(fit.estimator, LocalCubic):
-        raise InputError(f'This {fit.method} fit has no prior to study. Fit again with method="rookley".')
+        way = 'sampler="nuts"' if fit.method == "hypergeometric" else 'method="rookley"'
+        raise InputError(f"This {fit.method} fit has no prior to study. Fit again with {way}.")
     if fit.estimator.posterior is None:
         raise InputError("A fixed bandwidth has no prior to study. Fit again with `bandwidth` unset.")
     return fit.estimator, fit.estimator.posterior
 
 
 def _study_density(fit: DensityFit, priors: Any, progressbar: bool) -> Sensitivity:
+    if isinstance(fit.estimator, Parametric) and fit.estimator.posterior:
+        return study_hypergeometric(fit, *_quantities(fit), priors, progressbar)
     cubic, posterior = _bayesian(fit)
+    quantities, figures = _quantities(fit)
+
+    def measure(other: BandwidthFit) -> Measures:
+        distribution, _ = estimate(fit.chain, replace(cubic, posterior=other))
+        return figures(replace(fit, distribution=distribution))
+
+    study = BandwidthStudy(posterior, measure)
+    return study.run(fit, quantities, priors, progressbar, _cut_variants(fit, cubic, study))
+
+
+def _quantities(fit: DensityFit) -> tuple[list[Quantity], Callable[[DensityFit], Measures]]:
+    """What is judged of a density, and the function that measures the same of another."""
     band, tails = fit.band(_LEVEL), fit.tail_probabilities()
 
     def figures(density: DensityFit) -> Measures:
@@ -84,10 +102,6 @@ def _study_density(fit: DensityFit, priors: Any, progressbar: bool) -> Sensitivi
             "model-free volatility": density.model_free_volatility,
         }
 
-    def measure(other: BandwidthFit) -> Measures:
-        distribution, _ = estimate(fit.chain, replace(cubic, posterior=other))
-        return figures(replace(fit, distribution=distribution))
-
     quantiles = fit.ppf(QUANTILES)
     margins = [
         (band["upper"] - band["lower"]).to_numpy() / 2,
@@ -96,8 +110,7 @@ def _study_density(fit: DensityFit, priors: Any, progressbar: bool) -> Sensitivi
         _volatility_margin(fit),
     ]
     quantities = [Quantity(*each, margin) for each, margin in zip(figures(fit).items(), margins, strict=True)]
-    study = BandwidthStudy(posterior, measure)
-    return study.run(fit, quantities, priors, progressbar, _cut_variants(fit, cubic, study))
+    return quantities, figures
 
 
 def _probability_margin(fit: DensityFit, strike: Floats) -> Floats:

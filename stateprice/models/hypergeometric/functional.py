@@ -16,7 +16,7 @@ from stateprice.likelihoods.kummer import kummer
 FREE = ("weight", "location", "scale", "onset", "tail", "decay", "normal_scale")
 # The lowest and the highest vector. They keep t^a₂ finite and 1F1 within reach of its fast series.
 # The onset stops short of a₂b₃ = 1, where the density would jump at m₁ and a few quotes could place a cliff.
-LIMITS = np.array([[-1.5, -5.0, -3.0, -1.0, -4.7, -4.0, -2.5], [3.0, 5.0, 2.0, 3.0, 4.7, 2.5, 2.0]])
+LIMITS = np.array([[-1.5, -5.0, -3.0, -1.0, -5.0, -4.0, -2.5], [3.0, 5.0, 2.0, 3.0, 5.0, 2.5, 2.0]])
 # At a₃ − a₂ = 1 the power tail vanishes, and far quotes often hold a fit this close to that.
 _NEAR_ONE = 0.05
 # Past this ln t the asymmetric component is spent, to eleven digits, and t^a₂ would soon overflow.

@@ -5,7 +5,7 @@ a model of one node, which calls the NumPy density and needs no compiler.
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,8 @@ from stateprice.models.samplers.modes import Mode, scatter
 from stateprice.models.samplers.standardised import Standardised
 from stateprice.models.samplers.target import NUTS_ACCEPTANCE, Run, Samples
 
+Differentiable = Callable[[Floats], tuple[float, Floats]]
+
 _STATISTICS = ("lp", "diverging", "energy", "acceptance_rate", "step_size", "tree_depth", "n_steps")
 # The Laplace variances count as this many draws when tuning refines them.
 _TRUST = 30
@@ -32,7 +34,7 @@ _TRUST = 30
 class _Density(Op):
     """A log density and, as a second output so that both come from one pass, its gradient."""
 
-    def __init__(self, density: Standardised) -> None:
+    def __init__(self, density: Differentiable) -> None:
         self.density = density
 
     def make_node(self, *inputs: Any) -> Apply:
@@ -51,14 +53,21 @@ class _Density(Op):
 
 def sample_nuts(free: Free, modes: list[Mode], run: Run) -> Samples:
     """Draw the bandwidths with σ integrated out."""
-    density, d = Standardised(free, modes[0]), modes[0].z.size
-    starts = [{"u": density.u(z)} for z, _ in scatter(modes, run.chains, run.rng)]
+    density = Standardised(free, modes[0])
+    starts = np.array([density.u(z) for z, _ in scatter(modes, run.chains, run.rng)])
+    u, stats = sample_standardised(density, starts, run)
+    z = np.apply_along_axis(density.z, -1, u)
+    return Samples(free.box.log_h(z), stats.pop("lp") - free.log_prior(z), stats)
+
+
+def sample_standardised(density: Differentiable, starts: Floats, run: Run) -> tuple[Floats, dict]:
+    """Draw (chain, draw, d) from a density that is roughly standard normal, with a start for each chain."""
+    d = starts.shape[1]
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
         with pm.Model() as model:
             pm.Potential("density", _Density(density).make_node(pm.Flat("u", shape=d)).outputs[0])
-        draws, stats = _sample(model, np.ones(d), starts, run)
-    z = np.apply_along_axis(density.z, -1, draws["u"].to_numpy())
-    return Samples(free.box.log_h(z), stats.pop("lp") - free.log_prior(z), stats)
+        draws, stats = _sample(model, np.ones(d), [{"u": u} for u in starts], run)
+    return draws["u"].to_numpy(), stats
 
 
 def sample_jointly(model: pm.Model, free: Free, modes: list[Mode], run: Run) -> tuple[xr.Dataset, dict]:

@@ -17,9 +17,13 @@ class KummerCurve:
     unit: float
 
     def evaluate(self, k: Floats) -> Values:
-        member, move = Member.of(self.theta), np.expm1(k)
-        z, size = move / self.unit, abs(self.unit)
-        below, above = member.sides(z)[:: int(np.sign(self.unit))]
-        value = size * member.time_value(z)
-        put, call = value + np.maximum(move, 0), value + np.maximum(-move, 0)
-        return Values(member.density(z) * np.exp(k) / size, below, above, put, call)
+        member, z = Member.of(self.theta), np.expm1(k) / self.unit
+        return oriented(k, self.unit, member.density(z), member.sides(z), member.time_value(z))
+
+
+def oriented(k: Floats, unit: float, density: Floats, sides: tuple[Floats, Floats], value: Floats) -> Values:
+    """From the density of z, its probabilities below and above, and its out-of-the-money price."""
+    move, size = np.expm1(k), abs(unit)
+    below, above = sides if unit > 0 else sides[::-1]
+    put, call = size * value + np.maximum(move, 0), size * value + np.maximum(-move, 0)
+    return Values(density * np.exp(k) / size, below, above, put, call)

@@ -15,7 +15,7 @@ from stateprice.spd.parametric.family import Family
 from stateprice.spd.parametric.inference import Linearised
 from stateprice.spd.splice import Targets, attach_tails
 
-_SPLICE_POINTS, _ERROR_POINTS = 1201, 201
+_SPLICE_POINTS, _ERROR_POINTS, _MATCHED_POINTS = 1201, 201, 41
 # Every later evaluation pays for each averaged draw. The error model pays once, so it can afford more.
 _AVERAGED_DRAWS, _ERROR_DRAWS = 32, 500
 
@@ -44,8 +44,7 @@ def from_estimate(chain: Chain, local: Linearised) -> tuple[Distribution, ErrorM
 
 def from_draws(chain: Chain, family: Family, vectors: Floats) -> tuple[Distribution, ErrorModel]:
     """The posterior mean of the density, with the posterior's covariance as its error."""
-    average = Average(tuple(family.curve(theta) for theta in _thin(vectors, _AVERAGED_DRAWS)))
-    distribution = _complete(chain, family, average)
+    distribution = posterior_mean(chain, family, vectors)
     k = family.problem.grid(_ERROR_POINTS, *distribution.junctions)
     draws = np.stack([family.curve(theta).evaluate(k)[:2] for theta in _thin(vectors, _ERROR_DRAWS)], axis=-1)
     centre = draws.mean(axis=-1)
@@ -56,6 +55,27 @@ def from_draws(chain: Chain, family: Family, vectors: Floats) -> tuple[Distribut
     return distribution, ErrorModel(
         k, centre[0], centre[1], np.zeros(k.size), loadings[0], loadings[1], freedom
     )
+
+
+def posterior_mean(
+    chain: Chain, family: Family, vectors: Floats, weights: Floats | None = None
+) -> Distribution:
+    """The mean density of the draws, or of the weighted draws, as the average of a few of them.
+
+    Each in turn is the draw that brings the average closest to the mean, so that the error falls as one over
+    their number, not as its square root.
+    """
+    curves = [family.curve(theta) for theta in _thin(vectors, _ERROR_DRAWS)]
+    k = family.problem.grid(_MATCHED_POINTS)
+    table = np.array([np.concatenate(curve.evaluate(k)[:2]) for curve in curves])
+    table -= np.average(table, axis=0, weights=None if weights is None else _thin(weights, _ERROR_DRAWS))
+    table /= np.maximum(table.std(axis=0), np.finfo(float).tiny)
+    total, chosen = np.zeros(table.shape[1]), []
+    for _ in range(_AVERAGED_DRAWS):
+        best = int(np.argmin(np.sum((total + table) ** 2, axis=1)))
+        total += table[best]
+        chosen.append(curves[best])
+    return _complete(chain, family, Average(tuple(chosen)))
 
 
 def _thin(vectors: Floats, size: int) -> Floats:
