@@ -15,6 +15,10 @@ from stateprice.models.samplers.transport import PARTICLES, ROUNDS, learn_transp
 
 # The particles start well inside the Laplace fit: along a curved ridge, its far ends are far off the ridge.
 _HUDDLE = 0.3
+# They explore this power of the posterior. A map learnt on the posterior itself is wrong in its far tails,
+# where a chain that strays then sticks.
+_POWER = 0.7
+# Unbounded coordinates beyond this are on a limit.
 _BRIM = 12.0
 
 
@@ -22,9 +26,12 @@ def sample_kummer(posterior: KummerPosterior, start: Floats, run: Run) -> tuple[
     """Draws of the parameters (chain, draw, 7) and of σ, with NUTS's statistics, from around ``start``."""
     points = _laplace_points(posterior, start, run.rng)
     with progress("Learning the posterior's shape", ROUNDS, run.progressbar) as advance:
-        transport, particles = learn_transport(posterior.log_density, points, run.rng, advance)
+        transport, particles = learn_transport(
+            lambda x: _POWER * posterior.log_density(x), points, run.rng, advance
+        )
     density = partial(transport.log_density_and_gradient, posterior.log_density)
-    u, stats = sample_standardised(density, particles[run.rng.choice(PARTICLES, run.chains)], run)
+    starts = _POWER * particles[run.rng.choice(PARTICLES, run.chains)]
+    u, stats = sample_standardised(density, starts, run)
     theta = bounded(transport.forward(u.reshape(-1, start.size))[0]).reshape(u.shape)
     shape, scale = posterior.variance(theta)
     return theta, np.sqrt(scale / run.rng.gamma(shape, size=scale.shape)), stats

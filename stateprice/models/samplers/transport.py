@@ -37,7 +37,8 @@ def _features(bounded: Floats, count: int) -> Floats:
 
 
 def _bound(y: Floats) -> Floats:
-    return _REACH * np.tanh(y / _REACH)
+    """Very nearly y until close to the reach; tanh would bend the polynomials from the start."""
+    return y / (1 + (y / _REACH) ** 8) ** 0.125
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +85,7 @@ class Transport:
         return target(x) + log_jacobian
 
     def log_density_and_gradient(self, target: LogDensity, u: Floats) -> tuple[float, Floats]:
-        """The same at one point, with forward differences: d + 1 points in one call cost little more than one.
+        """The same at one point, with forward differences, whose d + 1 points share one call.
 
         An error in the gradient lowers NUTS's acceptance, but does not bias its draws.
         """
