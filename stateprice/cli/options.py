@@ -98,7 +98,9 @@ class Smoothing:
         False
     )
     moneyness: Annotated[str, text("scaled|plain", "The smile's regressor.")] = "scaled"
-    weights: Annotated[str, text("precision|equal", "How the quotes are weighted.")] = "precision"
+    weights: Annotated[
+        str | None, text("precision|equal", "How the quotes are weighted; by default as suits the method.")
+    ] = None
     bandwidth: Annotated[float | None, Option(help="Fix the bandwidth; there is then no posterior.")] = None
     tolerance: Annotated[str, text("SHARE|none", "The share of the half-spread that smoothing may cost.")] = (
         "0.25"
