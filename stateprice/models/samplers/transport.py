@@ -95,7 +95,7 @@ class Transport:
 
 def _regress(features: Floats, response: Floats, weights: Floats) -> Floats:
     gram = (features * weights) @ features.T + _RIDGE * np.eye(len(features))
-    return np.linalg.solve(gram, features @ (weights * response))
+    return np.asarray(np.linalg.solve(gram, features @ (weights * response)), float)
 
 
 def _spread(features: Floats, linear: int, residuals: Floats) -> Floats:

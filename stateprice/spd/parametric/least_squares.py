@@ -12,6 +12,7 @@ from stateprice.spd.parametric.family import Family
 
 # Every start gets a few steps, and only the best are followed to the end.
 _SCOUTING_STEPS, _FINAL_STEPS = 15, 150
+_RESTART_STEPS = 40
 _FINALISTS = 3
 _STEP = 1e-5
 # Stands for a residual that cannot be computed, so that the search steps back.
@@ -54,7 +55,9 @@ def solve(family: Family, starts: Sequence[Floats]) -> list[Solution]:
     """The ends of the most promising searches, best first."""
     scouts = sorted((descend(family, start, _SCOUTING_STEPS) for start in starts), key=lambda s: s.cost)
     ends = [scout if scout.converged else descend(family, scout.theta) for scout in scouts[:_FINALISTS]]
-    return sorted(ends, key=lambda end: end.cost)
+    best, *others = sorted(ends, key=lambda end: end.cost)
+    # A search that crawls along a penalty's edge has shrunk its steps, and a fresh one soon finishes.
+    return [best if best.converged else descend(family, best.theta, _RESTART_STEPS), *others]
 
 
 def best_of(families: Sequence[Family]) -> tuple[Family, list[Solution]]:
