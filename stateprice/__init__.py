@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from stateprice.spd.sensitivity import prior_sensitivity
     from stateprice.spd.surface.fit import fit_surface
     from stateprice.spd.surface.result import SurfaceFit
+    from stateprice.studies.diffusions import simulate_diffusion
     from stateprice.studies.markets import simulate_quotes
     from stateprice.studies.panels import simulate_panel
     from stateprice.studies.prices import simulate_prices
@@ -62,6 +63,7 @@ _HOMES = {
     "read_quotes": "market.quotes",
     "report": "reports.output",
     "save": "reports.storage",
+    "simulate_diffusion": "studies.diffusions",
     "simulate_panel": "studies.panels",
     "simulate_prices": "studies.prices",
     "simulate_quotes": "studies.markets",
@@ -99,6 +101,7 @@ __all__ = [
     "read_quotes",
     "report",
     "save",
+    "simulate_diffusion",
     "simulate_panel",
     "simulate_prices",
     "simulate_quotes",

@@ -1,0 +1,65 @@
+"""Moment estimators of the speed of mean reversion and the volatility, per step.
+
+Each takes the logarithm of the normalised index along the last axis, and the bandwidth that
+detrended it, or None where it was observed without trend.
+"""
+
+import numpy as np
+
+from stateprice._types import Floats
+from stateprice.models.diffusion.detrending import KERNEL_CONSTANT, variance_share
+
+LAGS = 20
+
+# The limit of s / variance_share(s) at zero: what a detrended random walk gives.
+RANDOM_WALK_RATIO = 140 / 33
+
+
+def gamma(x: Floats) -> Floats:
+    """Return the root mean square of the increments (2.9)."""
+    return np.asarray(np.sqrt(np.mean(np.diff(x) ** 2, axis=-1)))
+
+
+def beta_1(x: Floats, bandwidth: int | None, constant: float = KERNEL_CONSTANT) -> Floats:
+    """Return the paper's estimator from the stationary variance, less ``constant / bandwidth``."""
+    return np.asarray(gamma(x) ** 2 / (2 * x.var(axis=-1)) - _correction(bandwidth, constant))
+
+
+def beta_2(
+    x: Floats, bandwidth: int | None, constant: float = KERNEL_CONSTANT, lags: int = LAGS
+) -> Floats:
+    """Return the paper's estimator from the slope of the first ``lags`` autocorrelations."""
+    centred = x - x.mean(axis=-1, keepdims=True)
+    k = np.arange(1, lags + 1)
+    products = [np.einsum("...i,...i", centred[..., j:], centred[..., :-j]) for j in k]
+    correlations = np.stack(products, axis=-1) / np.sum(centred**2, axis=-1, keepdims=True)
+    return np.asarray((1 - correlations) @ k / (k @ k) - _correction(bandwidth, constant))
+
+
+def beta_3(x: Floats) -> Floats:
+    """Return minus the log of the autoregression through zero; infinite if it is not positive."""
+    slope = np.sum(x[..., 1:] * x[..., :-1], axis=-1) / np.sum(x[..., :-1] ** 2, axis=-1)
+    with np.errstate(divide="ignore"):
+        return np.asarray(-np.log(np.maximum(slope, 0.0)))
+
+
+def beta(x: Floats, bandwidth: int | None) -> Floats:
+    """Return the speed at which the variance expected to survive detrending is that of ``x``.
+
+    It is zero where ``x`` varies at least as much as a detrended random walk does.
+    """
+    uncorrected = beta_1(x, None)
+    if bandwidth is None:
+        return uncorrected
+    target = uncorrected * bandwidth
+    low, high = np.zeros_like(target), target
+    # Bisection, since s / variance_share(s) rises and many paths are solved at once.
+    for _ in range(45):
+        middle = (low + high) / 2
+        below = middle < target * variance_share(middle)
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return np.where(target > RANDOM_WALK_RATIO, high / bandwidth, 0.0)
+
+
+def _correction(bandwidth: int | None, constant: float) -> float:
+    return 0.0 if bandwidth is None else constant / bandwidth

@@ -1,0 +1,121 @@
+"""Simulated diffusions: the two nulls of the bootstrap test, and alternatives to them."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from stateprice._errors import InputError
+from stateprice._result import resolve_seed
+from stateprice._types import Floats, Seed
+from stateprice.market.validation import number_option
+from stateprice.models.priors import positive
+from stateprice.models.sampling import require_count
+
+_NULLS = {"ou": "geometric Ornstein-Uhlenbeck process", "cir": "square-root process"}
+# An Euler path forgets its start in this many times 1 / beta steps.
+_BURN_IN = 10
+
+
+def simulate_diffusion(
+    n: int,
+    *,
+    model: str = "ou",
+    beta: float = 0.01,
+    gamma: float = 0.01,
+    trend: float = 0.0,
+    random_seed: Seed = None,
+) -> pd.Series:
+    """Simulate the index exp(trend · step) · Z, with exact transitions from a stationary start.
+
+    Parameters
+    ----------
+    n : int
+        The number of prices.
+    model : {"ou", "cir"}
+        Z = exp(U) with dU = −βU dt + γ dW, or the square-root process dZ = β(1 − Z) dt + γ√Z dW.
+    beta, gamma : float
+        The speed of mean reversion and the volatility, per step. With "ou", a `beta` of 0 gives a random
+        walk from 1.
+    trend : float
+        The growth of the log price per step.
+    random_seed : int or Generator, optional
+
+    Examples
+    --------
+    >>> len(simulate_diffusion(5000, trend=0.0004, random_seed=1))
+    5000
+    """
+    n, gamma = require_count("n", n, 2), positive("gamma", gamma)
+    beta = number_option("beta", beta, positive=False) or 0.0
+    trend = number_option("trend", trend, positive=False) or 0.0
+    if not isinstance(model, str) or model not in _NULLS:
+        raise InputError(f"`model` must be 'ou' or 'cir'; got {model!r}.")
+    if beta < 0:
+        raise InputError(f"`beta` must not be negative; got {beta:g}.")
+    if model == "cir" and 2 * beta <= gamma**2:
+        raise InputError(f"A square-root process stays positive only if `beta` exceeds {gamma**2 / 2:g}.")
+    rng = np.random.default_rng(resolve_seed(random_seed))
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = simulate_paths(n, 1, rng, model, beta, gamma)[0] * np.exp(trend * np.arange(n))
+    if not np.all(np.isfinite(values) & (values > 0)):
+        raise InputError("The prices leave the range of floating point. Use a smaller `trend` or `gamma`.")
+    prices = pd.Series(values, pd.RangeIndex(n, name="step"), name="price")
+    prices.attrs["source"] = f"simulated {_NULLS[model] if beta else 'random walk'}"
+    return prices
+
+
+def simulate_paths(
+    n: int, paths: int, rng: np.random.Generator, model: str = "ou", beta: float = 0.01, gamma: float = 0.01
+) -> Floats:
+    """Paths of Z without trend, one a row.
+
+    Beside the nulls, `model` may be an Euler alternative for U = ln Z: "W" has two wells, with the drift
+    β(2U − 400U³), and "V" has the volatility γ·exp(−2U).
+    """
+    return _MODELS[model](n, paths, rng, beta, gamma)
+
+
+def _ornstein_uhlenbeck(n: int, paths: int, rng: np.random.Generator, beta: float, gamma: float) -> Floats:
+    from scipy.signal import lfilter  # Slow to import, and needed by this model alone.
+    from scipy.special import exprel
+
+    shocks = gamma * rng.standard_normal((paths, n))
+    shocks[:, 0] *= 1 / np.sqrt(2 * beta) if beta else 0.0
+    shocks[:, 1:] *= np.sqrt(exprel(-2 * beta))
+    return np.asarray(np.exp(lfilter([1.0], [1.0, -np.exp(-beta)], shocks)))
+
+
+def _square_root(n: int, paths: int, rng: np.random.Generator, beta: float, gamma: float) -> Floats:
+    shape, scale = 2 * beta / gamma**2, -(gamma**2) * np.expm1(-beta) / (4 * beta)
+    # A noncentral chi-square is a central one with one degree of freedom less, plus a shifted normal squared.
+    central = scale * rng.chisquare(2 * shape - 1, (n, paths))
+    normal = np.sqrt(scale) * rng.standard_normal((n, paths))
+    z, decay = np.empty((n, paths)), np.exp(-beta)
+    z[0] = rng.gamma(shape, 1 / shape, paths)
+    for i in range(1, n):
+        z[i] = central[i] + (normal[i] + np.sqrt(decay * z[i - 1])) ** 2
+    return np.ascontiguousarray(z.T)
+
+
+def _euler(
+    step: Callable[[Floats, float, Floats], Floats],
+    n: int,
+    paths: int,
+    rng: np.random.Generator,
+    beta: float,
+    gamma: float,
+) -> Floats:
+    u = np.zeros((n + int(_BURN_IN / beta), paths))
+    for i, shock in enumerate(gamma * rng.standard_normal((len(u) - 1, paths))):
+        u[i + 1] = u[i] + step(u[i], beta, shock)
+    return np.ascontiguousarray(np.exp(u[-n:].T))
+
+
+_MODELS: dict[str, Callable[[int, int, np.random.Generator, float, float], Floats]] = {
+    "ou": _ornstein_uhlenbeck,
+    "cir": _square_root,
+    "W": partial(_euler, lambda u, beta, shock: beta * (2 * u - 400 * u**3) + shock),
+    "V": partial(_euler, lambda u, beta, shock: -beta * u + np.exp(-2 * u) * shock),
+}
