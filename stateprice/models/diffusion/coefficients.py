@@ -1,0 +1,174 @@
+"""Nonparametric drift and variance of the restored index, with bands and a test of a parametric null."""
+
+import math
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+
+import numpy as np
+import pandas as pd
+
+from stateprice._errors import InputError
+from stateprice._progress import progress
+from stateprice._result import Check
+from stateprice._types import Floats, Seed
+from stateprice.models.diffusion.bootstrap import BATCH, Bootstrap, Limits
+from stateprice.models.diffusion.nulls import NULLS, Curves
+from stateprice.models.diffusion.smoothing import build_smoother, choose_bandwidth, silverman
+
+TESTS = ("corrected", "printed")
+_SHORTEST = 50
+# With fewer effective observations, a variance has a standard error of over 60% of itself.
+_FEWEST_NEARBY = 5
+_LEAST_SUPPORTED = 0.9
+_PRINTED = Check(
+    "test_size",
+    False,
+    "The test as printed rejects a true model more than half the time at a nominal 10%, and its p-values "
+    "say only whether a null curve leaves its band at this level.",
+    'Use test="corrected" for anything but a replication.',
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Coefficients:
+    """Local linear drift and variance, per step of the series.
+
+    Attributes
+    ----------
+    curves : DataFrame
+        A row for each ``index_level`` between the 0.5% and 99.5% quantiles. ``drift`` and ``variance``
+        each come with a simultaneous band (``_lower``, ``_upper``) and the fitted null (``_null``).
+    p_drift, p_variance : float
+        Bootstrap p-values of the null. Decide by these; the bands are for display.
+    bandwidth : float
+        The Gaussian kernel's standard deviation, in the units of the index.
+    checks : tuple of Check
+    """
+
+    curves: pd.DataFrame
+    p_drift: float
+    p_variance: float
+    bandwidth: float
+    checks: tuple[Check, ...]
+
+
+def fit_coefficients(
+    z: Floats,
+    *,
+    null: str = "ou",
+    smoothing: str | float = "silverman",
+    test: str = "corrected",
+    resamples: int = 199,
+    level: float = 0.1,
+    seed: Seed = None,
+    progressbar: bool = True,
+) -> Coefficients:
+    """Estimate the drift and variance of the positive series `z`, and test a parametric diffusion.
+
+    Parameters
+    ----------
+    z : ndarray (n,)
+        The restored index, at equal steps.
+    null : {"ou", "cir"}
+        The geometric Ornstein-Uhlenbeck or the square-root process.
+    smoothing : {"silverman", "bayes"} or float
+        The bandwidth: the rule of thumb, the leave-one-out posterior's median, or a number.
+    test : {"corrected", "printed"}
+        "printed" is the paper's own test and bands, which reject a true model more than half the time.
+    resamples : int
+        The number of bootstrap paths for the test, and again for the bands.
+    level : float
+        The probability that a band misses its curve somewhere.
+    seed : int or Generator, optional
+    progressbar : bool
+    """
+    _require_options(null, test, resamples, level)
+    z, rng = _read_series(z), np.random.default_rng(seed)
+    bandwidth, checks = choose_bandwidth(z, smoothing, rng, progressbar)
+    model, bootstrap = NULLS[null](z), _prepare(z, bandwidth, resamples, rng)
+    batches = math.ceil(resamples / BATCH) * (1 if test == "printed" else 2)
+    with progress("Resampling", batches, progressbar) as advance:
+        bootstrap = replace(bootstrap, advance=advance)
+        if test == "printed":
+            p, bands = bootstrap.printed(model, level)
+            checks += (_PRINTED,)
+        else:
+            p, bands = bootstrap.test(model), bootstrap.bands(level)
+    return Coefficients(
+        curves=_table(bootstrap, bands, model.curves(z[None], bootstrap.smoother.points)),
+        p_drift=p[0],
+        p_variance=p[1],
+        bandwidth=bandwidth,
+        checks=(*checks, _support_check(bootstrap.fit.spread)),
+    )
+
+
+def p_values(
+    z: Floats,
+    *,
+    null: str = "ou",
+    test: str = "corrected",
+    resamples: int = 199,
+    level: float = 0.1,
+    rng: np.random.Generator,
+) -> tuple[float, float]:
+    """The p-values of `fit_coefficients` alone, at Silverman's bandwidth. Only "printed" depends on `level`."""
+    _require_options(null, test, resamples, level)
+    z = _read_series(z)
+    model, bootstrap = NULLS[null](z), _prepare(z, silverman(z), resamples, rng)
+    return bootstrap.printed(model, level)[0] if test == "printed" else bootstrap.test(model)
+
+
+def _require_options(null: str, test: str, resamples: int, level: float) -> None:
+    for name, value, choices in (("null", null, tuple(NULLS)), ("test", test, TESTS)):
+        if value not in choices:
+            raise InputError(f"`{name}` must be one of {list(choices)}; got {value!r}.")
+    if not (isinstance(level, Real) and 0 < level < 1):
+        raise InputError(f"`level` must lie between 0 and 1, such as 0.1; got {level!r}.")
+    fewest = math.ceil(round((2 if test == "printed" else 1) / level, 9)) - 1
+    if not isinstance(resamples, Integral) or resamples < fewest:
+        raise InputError(
+            f"`resamples` must be a whole number, at least {fewest} for the test to be able to reject at "
+            f"level {level:g}; got {resamples!r}."
+        )
+
+
+def _read_series(z: Floats) -> Floats:
+    z = np.array(z, dtype=float)
+    if z.ndim != 1 or z.size < _SHORTEST:
+        raise InputError(f"Drift and variance need one series of {_SHORTEST} or more values; got {z.shape}.")
+    if not np.all(np.isfinite(z) & (z > 0)):
+        raise InputError("The normalised index must be positive and finite. Pass levels, not logarithms.")
+    if np.ptp(z) <= 1e-9 * z.max():
+        raise InputError("The normalised index is constant, so it has no variance. Check the price column.")
+    return z
+
+
+def _prepare(z: Floats, bandwidth: float, resamples: int, rng: np.random.Generator) -> Bootstrap:
+    bootstrap = Bootstrap(z, build_smoother(z, bandwidth), bandwidth, resamples, rng)
+    empty = np.isinf(bootstrap.fit.spread[0])
+    if empty.any():
+        raise InputError(
+            f"The index jumps over the level {bootstrap.smoother.points[empty][0]:.3g} and never comes near "
+            "it. Check the prices for an unadjusted split, or raise `smoothing`."
+        )
+    return bootstrap
+
+
+def _table(bootstrap: Bootstrap, bands: tuple[Limits, Limits], null: Curves) -> pd.DataFrame:
+    columns = {"index_level": bootstrap.smoother.points}
+    for name, (lower, upper), curve in zip(("drift", "variance"), bands, null, strict=True):
+        columns[name] = getattr(bootstrap.fit, name)[0]
+        columns |= {f"{name}_lower": lower, f"{name}_upper": upper, f"{name}_null": curve[0]}
+    return pd.DataFrame(columns)
+
+
+def _support_check(spread: Floats) -> Check:
+    share = np.mean(spread**-2 >= _FEWEST_NEARBY)
+    return Check(
+        "support",
+        share >= _LEAST_SUPPORTED,
+        f"At {share:.0%} of the index levels, drift and variance rest on {_FEWEST_NEARBY} or more "
+        "effective observations.",
+        "Elsewhere the curves and bands mean little. Raise `smoothing` or use a longer series.",
+    )

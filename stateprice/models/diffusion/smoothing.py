@@ -1,0 +1,79 @@
+"""The bandwidth in the index level, and the nodes on which drift and variance are estimated."""
+
+import math
+from numbers import Real
+
+import numpy as np
+
+from stateprice._errors import InputError
+from stateprice._result import Check
+from stateprice._types import Floats
+from stateprice.likelihoods.binned import BinnedSmoother
+from stateprice.likelihoods.loo import LeaveOneOut
+from stateprice.models.posterior import build_posterior
+from stateprice.models.sampling import sample_posterior
+
+_RANGE = (0.005, 0.995)
+_FEWEST_POINTS, _MOST_NODES = 80, 1000
+# The leave-one-out likelihood costs the square of this.
+_MOST_PAIRS = 2000
+
+
+def choose_bandwidth(
+    z: Floats, smoothing: str | float, rng: np.random.Generator, progressbar: bool
+) -> tuple[float, tuple[Check, ...]]:
+    """The bandwidth that `smoothing` asks for, with the checks of its posterior if it has one."""
+    if isinstance(smoothing, Real) and not isinstance(smoothing, bool) and 0 < float(smoothing) < np.inf:
+        return float(smoothing), ()
+    if smoothing == "silverman":
+        return silverman(z), ()
+    if smoothing == "bayes":
+        return _posterior_median(z, rng, progressbar)
+    raise InputError(
+        '`smoothing` must be "silverman", "bayes" or a positive bandwidth in the units of the normalised '
+        f"index; got {smoothing!r}."
+    )
+
+
+def silverman(z: Floats) -> float:
+    """Silverman's rule of thumb."""
+    return float(1.06 * z.std() * z.size**-0.2)
+
+
+def _posterior_median(
+    z: Floats, rng: np.random.Generator, progressbar: bool
+) -> tuple[float, tuple[Check, ...]]:
+    pairs = z.size - 1
+    rows = np.linspace(0, pairs - 1, min(pairs, _MOST_PAIRS)).round().astype(int)
+    problem = LeaveOneOut(np.diff(z)[rows], z[rows], degree=1)
+    # A straight drift is fitted best by an infinite bandwidth, which would leave the variance no shape.
+    posterior = build_posterior(problem, "cauchy", bounds=(silverman(z[rows]) / 4, 2 * z.std()))
+    fit = sample_posterior(posterior, "quadrature", random_seed=rng, progressbar=progressbar)
+    factor = (rows.size / pairs) ** 0.2
+    bandwidth = factor * float(np.median(fit.draws["bandwidth"]))
+    source = f"all {pairs:,} increments"
+    if rows.size < pairs:
+        source = f"{rows.size:,} evenly spaced increments of {pairs:,}, times {factor:.2f} for the rest"
+    message = f"The bandwidth {bandwidth:.3g} is the drift regression's posterior median on {source}."
+    return bandwidth, (Check("smoothing", True, message), *fit.checks)
+
+
+def build_smoother(z: Floats, bandwidth: float) -> BinnedSmoother:
+    """A smoother that reports between the 0.5% and 99.5% quantiles of `z`."""
+    low, high = np.quantile(z, _RANGE)
+    if high - low <= 1e-9 * high:
+        raise InputError("The normalised index is constant nearly throughout. Check the price column.")
+    # Resamples stray beyond the data, but past eight bandwidths they have no weight at any reported level.
+    margin = min(3 * bandwidth, np.ptp(z) / 2)
+    first, last = max(z.min() - margin, low - 8 * bandwidth), min(z.max() + margin, high + 8 * bandwidth)
+    finest = (last - first) / _MOST_NODES
+    if bandwidth < 2 * finest:
+        raise InputError(
+            f"The bandwidth {bandwidth:.3g} is too small for an index that spans {low:.3g} to {high:.3g}. "
+            f"Raise `smoothing`; Silverman's rule gives {silverman(z):.3g}."
+        )
+    steps = math.ceil((high - low) / max(min(bandwidth / 4, (high - low) / _FEWEST_POINTS), finest))
+    spacing = (high - low) / steps
+    before, after = math.ceil((low - first) / spacing), math.ceil((last - high) / spacing)
+    nodes = low + spacing * np.arange(-before, steps + after + 1)
+    return BinnedSmoother(nodes, slice(before, before + steps + 1), bandwidth)
