@@ -1,0 +1,207 @@
+"""The posterior of a diffusion's rate of mean reversion β and volatility γ, and its verdict."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from stateprice._compat import inference_data
+from stateprice._errors import InputError
+from stateprice._result import Check, resolve_seed
+from stateprice._types import Floats, Seed
+from stateprice.models.checks import chain_checks, quadrature_check, summarize
+from stateprice.models.diffusion.quadrature import RateGrid, half_cauchy
+from stateprice.models.diffusion.restricted import RestrictedLikelihood
+from stateprice.models.drawing import Request
+from stateprice.models.samplers.target import Run
+from stateprice.models.sampling import require_count
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+# The Bayes factor from which evidence is conventionally worth mentioning.
+CONVINCING = 3.0
+_SAMPLERS = ("auto", "quadrature", "nuts")
+_DIMS = ("chain", "draw")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DiffusionPosterior:
+    """The posterior of β and γ, per step, given β > 0; and the evidence for that against a random walk.
+
+    Attributes
+    ----------
+    draws, sample_stats : xarray.Dataset
+        ``beta`` and ``gamma`` by chain and draw, and the sampler's statistics.
+    log_bayes_factor : float
+        For mean reversion against β = 0. No interval of the draws can hold zero, so this alone decides.
+    prior_scale : float
+        The median of β's half-Cauchy prior. The prior is flat in ln γ.
+    sampler : str
+    log_prices, bandwidth, degree
+        As given to `fit_posterior`.
+    checks : tuple of Check
+    """
+
+    draws: xr.Dataset
+    sample_stats: xr.Dataset
+    log_bayes_factor: float
+    prior_scale: float
+    sampler: str
+    log_prices: Floats
+    bandwidth: int | None
+    degree: int
+    checks: tuple[Check, ...]
+
+    @property
+    def mean_reverting(self) -> bool:
+        """Whether the Bayes factor against a random walk is at least three."""
+        return bool(self.log_bayes_factor >= np.log(CONVINCING))
+
+    @property
+    def evidence(self) -> str:
+        """The verdict on mean reversion, in a sentence."""
+        factor = np.exp(min(self.log_bayes_factor, 20.0))
+        size = "over 1,000" if factor > 1000 else f"{factor:.0f}" if factor >= 10 else f"{factor:.3g}"
+        odds = f"the Bayes factor for mean reversion against a random walk is {size}"
+        if not self.mean_reverting:
+            return f"Mean reversion is not established: {odds}, and {CONVINCING:g} is needed."
+        strength = "strong" if factor >= 20 else "moderate"
+        return f"There is {strength} evidence that the index reverts to its mean: {odds}."
+
+    @cached_property
+    def likelihood(self) -> RestrictedLikelihood:
+        """The likelihood of what the trend cannot absorb."""
+        return RestrictedLikelihood(self.log_prices, self.bandwidth, self.degree)
+
+    @cached_property
+    def model(self) -> "pm.Model":
+        """The PyMC model of this posterior."""
+        from stateprice.models.diffusion.graph import build_model  # Quadrature runs without loading PyMC.
+
+        return build_model(self.likelihood, self.prior_scale)
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws for ArviZ. ``log_likelihood`` is of the whole series, so it cannot serve for LOO."""
+        beta, gamma = self.draws["beta"].to_numpy(), self.draws["gamma"].to_numpy()
+        log_prior = _label(beta=half_cauchy(beta, self.prior_scale), gamma=-np.log(gamma))
+        log_likelihood = _label(log_prices=self.likelihood.log_likelihood(beta, gamma))
+        groups = {"posterior": self.draws, "sample_stats": self.sample_stats}
+        return inference_data(groups | {"log_prior": log_prior, "log_likelihood": log_likelihood})
+
+    def summary(self) -> pd.DataFrame:
+        """Estimates, 95% intervals and ArviZ's diagnostics for β and γ."""
+        return summarize(self.draws)
+
+    def __repr__(self) -> str:
+        return f"<DiffusionPosterior by {self.sampler}. {self.evidence}>"
+
+
+def fit_posterior(
+    log_prices: ArrayLike,
+    bandwidth: int | None,
+    degree: int = 1,
+    *,
+    seed: Seed = None,
+    progressbar: bool = True,
+    sampler: str = "auto",
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int = 4,
+    cores: int = 1,
+    prior_scale: float | None = None,
+) -> DiffusionPosterior:
+    """Draw β and γ from what no trend at this bandwidth could have produced.
+
+    Parameters
+    ----------
+    log_prices : array_like
+        Equally spaced, with their trend.
+    bandwidth : int or None
+        The smoother's half-width in steps, or None for a series that has no trend.
+    degree : {0, 1}
+        The smoother's. The trend may have one slope at both ends (0), or a slope of its own at each (1).
+    seed, progressbar, draws, tune, chains, cores
+        As in `fit_bandwidth`.
+    sampler : {"auto", "quadrature", "nuts"}
+        "auto" is quadrature, whose draws are independent. The Bayes factor is always by quadrature.
+    prior_scale : float, optional
+        The prior median of β, per step. By default the lowest frequency that the trend leaves.
+    """
+    if not isinstance(sampler, str) or sampler not in _SAMPLERS:
+        raise InputError(f"`sampler` must be one of {', '.join(map(repr, _SAMPLERS))}; got {sampler!r}.")
+    sampler = "quadrature" if sampler == "auto" else sampler
+    y, bandwidth, degree = _require_series(log_prices, bandwidth, degree)
+    request = Request(
+        draws=None if draws is None else require_count("draws", draws, 8),
+        tune=None if tune is None else require_count("tune", tune, 0),
+        chains=require_count("chains", chains, 1),
+        cores=require_count("cores", cores, 1),
+        integrate_sigma=False,
+        progressbar=bool(progressbar),
+        rng=np.random.default_rng(resolve_seed(seed)),
+    )
+    likelihood = RestrictedLikelihood(y, bandwidth, degree)
+    scale = likelihood.slowest if prior_scale is None else require_scale("`prior_scale`", prior_scale)
+    grid = RateGrid(likelihood, partial(half_cauchy, scale=scale))
+    drawn, stats, checks = _sample(likelihood, grid, scale, sampler, request.run(sampler))
+    return DiffusionPosterior(
+        draws=drawn,
+        sample_stats=_label(**stats),
+        log_bayes_factor=grid.log_bayes_factor,
+        prior_scale=scale,
+        sampler=sampler,
+        log_prices=y,
+        bandwidth=bandwidth,
+        degree=degree,
+        checks=(*checks, _shock_check(likelihood)),
+    )
+
+
+def require_scale(name: str, scale: Any) -> float:
+    """A prior median of β that the grid can reach."""
+    if isinstance(scale, bool) or not isinstance(scale, Real) or not 1e-8 <= float(scale) <= 10:
+        raise InputError(f"{name} must be a prior median of β per step, from 1e-8 to 10; got {scale!r}.")
+    return float(scale)
+
+
+def _require_series(log_prices: ArrayLike, bandwidth: Any, degree: Any) -> tuple[Floats, int | None, int]:
+    y = np.array(log_prices, dtype=float)
+    if y.ndim != 1 or not np.isfinite(y).all():
+        raise InputError("`log_prices` must be one series of finite numbers. Drop or fill what is missing.")
+    if degree not in (0, 1):
+        raise InputError(f"`degree` must be 0 or 1; got {degree!r}.")
+    return y, None if bandwidth is None else require_count("bandwidth", bandwidth, 1), int(degree)
+
+
+def _sample(
+    likelihood: RestrictedLikelihood, grid: RateGrid, scale: float, sampler: str, run: Run
+) -> tuple[xr.Dataset, dict[str, np.ndarray], list[Check]]:
+    beta = grid.quantile(run.rng.uniform(size=(run.chains, run.draws)))
+    gamma = likelihood.draw_gamma(likelihood.profile(beta)[1], run.rng)
+    lp = likelihood.log_likelihood(beta, gamma) + half_cauchy(beta, scale) - np.log(gamma)
+    return _label(beta=beta, gamma=gamma), {"lp": lp}, [quadrature_check(grid.error, grid.nodes.size)]
+
+
+def _label(**values: np.ndarray) -> xr.Dataset:
+    shape = next(iter(values.values())).shape
+    coords = {dim: np.arange(size) for dim, size in zip(_DIMS, shape, strict=True)}
+    return xr.Dataset({name: (_DIMS, value) for name, value in values.items()}, coords)
+
+
+def _shock_check(likelihood: RestrictedLikelihood) -> Check:
+    r, error = likelihood.autocorrelation, likelihood.autocorrelation_error
+    return Check(
+        "shock_autocorrelation",
+        abs(r) <= 3.5 * error,
+        f"Successive shocks have a correlation of {r:.3f}, with standard error {error:.3f}; "
+        "the model has none.",
+        "A negative one, as from bid-ask bounce, passes for mean reversion, and a positive one hides it. "
+        "Fit again on prices further apart, such as weekly.",
+    )
