@@ -17,6 +17,7 @@ from stateprice._result import Check, Result
 from stateprice._version import __version__
 from stateprice.market.chain import Chain
 from stateprice.models.bandwidth_fit import BandwidthFit
+from stateprice.models.diffusion.coefficients import Coefficients
 from stateprice.models.hypergeometric.draws import KummerDraws
 from stateprice.models.hypergeometric.posterior import KummerPosterior
 from stateprice.models.priors import Prior
@@ -61,6 +62,7 @@ CLASSES: dict[str, type] = {
     "cuts": Cuts,
     "density_comparison": DensityComparison,
     "density_fit": DensityFit,
+    "diffusion_coefficients": Coefficients,
     "distribution": Distribution,
     "envelope": Envelope,
     "error_model": ErrorModel,

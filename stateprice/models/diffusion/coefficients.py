@@ -112,7 +112,7 @@ def p_values(
     level: float = 0.1,
     rng: np.random.Generator,
 ) -> tuple[float, float]:
-    """The p-values of `fit_coefficients` alone, at Silverman's bandwidth. Only "printed" depends on `level`."""
+    """The p-values of `fit_coefficients` alone, at Silverman's bandwidth. Only "printed" uses `level`."""
     _require_options(null, test, resamples, level)
     z = _read_series(z)
     model, bootstrap = NULLS[null](z), _prepare(z, silverman(z), resamples, rng)
