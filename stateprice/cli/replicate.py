@@ -100,10 +100,27 @@ def hypergeometric(
     repeating.finish(study, files or [])
 
 
+def diffusion(
+    *,
+    runs: Runs = 1000,
+    prices: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Daily S&P 500 closes, 1976 to 1997, for the paper's Table 1."),
+    ] = None,
+    history: options.History,
+    repeating: Repeating,
+) -> None:
+    """Diffusion estimators, the bootstrap test and the posterior, after Härdle and others."""
+    from stateprice.studies.diffusion import replicate_diffusion
+
+    study = replicate_diffusion(repeating.plan(runs), history.read(prices) if prices else None)
+    repeating.finish(study, [prices] if prices else [])
+
+
 replicate = typer.Typer(
     help="Repeat a paper's experiment, or a study with a known truth.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
-for _study in (bandwidth, density, bands, hypergeometric):
+for _study in (bandwidth, density, bands, hypergeometric, diffusion):
     replicate.command()(as_command(_study))
