@@ -16,6 +16,7 @@ from stateprice._result import Check, resolve_seed
 from stateprice._types import Floats, Seed
 from stateprice.models.checks import chain_checks, quadrature_check, summarize
 from stateprice.models.diffusion.quadrature import RateGrid, half_cauchy
+from stateprice.models.diffusion.random_walk import WALKS, random_walk_p_value
 from stateprice.models.diffusion.restricted import RestrictedLikelihood
 from stateprice.models.drawing import Request
 from stateprice.models.samplers.target import Run
@@ -24,8 +25,9 @@ from stateprice.models.sampling import require_count
 if TYPE_CHECKING:
     import pymc as pm
 
-# The Bayes factor from which evidence is conventionally worth mentioning.
-CONVINCING = 3.0
+_LEVEL = 0.05
+# The default prior median of β, in lowest frequencies left. A smaller one pulls the interval below the truth.
+_PRIOR_REACH = 3.0
 _SAMPLERS = ("auto", "quadrature", "nuts")
 _DIMS = ("chain", "draw")
 
@@ -39,7 +41,7 @@ class DiffusionPosterior:
     draws, sample_stats : xarray.Dataset
         ``beta`` and ``gamma`` by chain and draw, and the sampler's statistics.
     log_bayes_factor : float
-        For mean reversion against β = 0. No interval of the draws can hold zero, so this alone decides.
+        For mean reversion against β = 0. No interval of the draws can hold zero, so none can show it.
     prior_scale : float
         The median of β's half-Cauchy prior. The prior is flat in ln γ.
     sampler : str
@@ -58,21 +60,30 @@ class DiffusionPosterior:
     degree: int
     checks: tuple[Check, ...]
 
+    @cached_property
+    def p_value(self) -> float:
+        """The share of random walks that look at least as mean reverting, whatever the prior."""
+        return random_walk_p_value(self.likelihood)
+
     @property
     def mean_reverting(self) -> bool:
-        """Whether the Bayes factor against a random walk is at least three."""
-        return bool(self.log_bayes_factor >= np.log(CONVINCING))
+        """Whether the Bayes factor favours mean reversion, and `p_value` is at most 5%."""
+        return self.log_bayes_factor > 0 and self.p_value <= _LEVEL
 
     @property
     def evidence(self) -> str:
         """The verdict on mean reversion, in a sentence."""
         factor = np.exp(min(self.log_bayes_factor, 20.0))
-        size = "over 1,000" if factor > 1000 else f"{factor:.0f}" if factor >= 10 else f"{factor:.3g}"
-        odds = f"the Bayes factor for mean reversion against a random walk is {size}"
+        size = "over 1,000" if factor > 1000 else f"{factor:.0f}" if factor >= 10 else f"{factor:.2g}"
+        share = f"none of {WALKS:,}" if self.p_value < 1.5 / WALKS else f"{self.p_value:.1%} of"
+        figures = (
+            f"the Bayes factor against a random walk is {size}, and {share} simulated random walks look "
+            "as mean reverting"
+        )
         if not self.mean_reverting:
-            return f"Mean reversion is not established: {odds}, and {CONVINCING:g} is needed."
-        strength = "strong" if factor >= 20 else "moderate"
-        return f"There is {strength} evidence that the index reverts to its mean: {odds}."
+            return f"Mean reversion is not established: {figures}."
+        strength = "strong" if factor >= 20 else "positive" if factor >= 3 else "weak"
+        return f"There is {strength} evidence of mean reversion: {figures}."
 
     @cached_property
     def likelihood(self) -> RestrictedLikelihood:
@@ -132,7 +143,7 @@ def fit_posterior(
     sampler : {"auto", "quadrature", "nuts"}
         "auto" is quadrature, whose draws are independent. The Bayes factor is always by quadrature.
     prior_scale : float, optional
-        The prior median of β, per step. By default the lowest frequency that the trend leaves.
+        The prior median of β, per step. By default three times the lowest frequency that the trend leaves.
     """
     if not isinstance(sampler, str) or sampler not in _SAMPLERS:
         raise InputError(f"`sampler` must be one of {', '.join(map(repr, _SAMPLERS))}; got {sampler!r}.")
@@ -148,7 +159,8 @@ def fit_posterior(
         rng=np.random.default_rng(resolve_seed(seed)),
     )
     likelihood = RestrictedLikelihood(y, bandwidth, degree)
-    scale = likelihood.slowest if prior_scale is None else require_scale("`prior_scale`", prior_scale)
+    default = _PRIOR_REACH * likelihood.slowest
+    scale = default if prior_scale is None else require_scale("`prior_scale`", prior_scale)
     grid = RateGrid(likelihood, partial(half_cauchy, scale=scale))
     drawn, stats, checks = _sample(likelihood, grid, scale, sampler, request.run(sampler))
     return DiffusionPosterior(
@@ -185,6 +197,12 @@ def _sample(
 ) -> tuple[xr.Dataset, dict[str, np.ndarray], list[Check]]:
     beta = grid.quantile(run.rng.uniform(size=(run.chains, run.draws)))
     gamma = likelihood.draw_gamma(likelihood.profile(beta)[1], run.rng)
+    if sampler == "nuts":
+        from stateprice.models.diffusion.graph import build_model, sample_nuts
+
+        trace, stats = sample_nuts(build_model(likelihood, scale), beta, gamma, run)
+        draws = _label(beta=trace["beta"].to_numpy(), gamma=trace["gamma"].to_numpy())
+        return draws, stats, chain_checks(draws, stats)
     lp = likelihood.log_likelihood(beta, gamma) + half_cauchy(beta, scale) - np.log(gamma)
     return _label(beta=beta, gamma=gamma), {"lp": lp}, [quadrature_check(grid.error, grid.nodes.size)]
 

@@ -66,7 +66,7 @@ def sample_standardised(density: Differentiable, starts: Floats, run: Run) -> tu
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
         with pm.Model() as model:
             pm.Potential("density", _Density(density).make_node(pm.Flat("u", shape=d)).outputs[0])
-        draws, stats = _sample(model, np.ones(d), [{"u": u} for u in starts], run)
+        draws, stats = sample_model(model, np.ones(d), [{"u": u} for u in starts], run)
     return draws["u"].to_numpy(), stats
 
 
@@ -75,10 +75,11 @@ def sample_jointly(model: pm.Model, free: Free, modes: list[Mode], run: Run) -> 
     starts = [{"bandwidth": np.exp(free.box.log_h(z))} for z, _ in scatter(modes, run.chains, run.rng)]
     # The variance of ln σ is 1/2n with normal errors, and about 1/n with Student-t ones.
     variances = np.append(np.diag(modes[0].covariance), 0.7 / model.rvs_to_values[model["y"]].data.size)
-    return _sample(model, variances, starts, run)
+    return sample_model(model, variances, starts, run)
 
 
-def _sample(model: pm.Model, variances: Floats, starts: list, run: Run) -> tuple[xr.Dataset, dict]:
+def sample_model(model: pm.Model, variances: Floats, starts: list, run: Run) -> tuple[xr.Dataset, dict]:
+    """Draw from any model, given rough variances of its unconstrained values and a start for each chain."""
     with (
         # A diverging trajectory overflows on its way out; it is counted, so NumPy need not report it too.
         np.errstate(all="ignore"),

@@ -1,0 +1,74 @@
+"""The priors to try on a diffusion's posterior."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from stateprice._errors import InputError
+from stateprice._result import Result
+from stateprice._types import Floats
+from stateprice.models.checks import quadrature_check
+from stateprice.models.diffusion.posterior import DiffusionPosterior, require_scale
+from stateprice.models.diffusion.quadrature import LogPrior, RateGrid, half_cauchy
+from stateprice.models.sensitivity import Measures, Quantity, Refit, Variant, run_study
+from stateprice.models.sensitivity_result import SHAPE, Sensitivity
+
+_NAMES = ("β", "γ", "half-life")
+
+
+def study_diffusion(fit: Result, priors: Any, progressbar: bool) -> Sensitivity:
+    """Study β, γ and the half-life, per step, of a fit that holds a `DiffusionPosterior` as ``posterior``."""
+    own = getattr(fit, "posterior", None)
+    if not isinstance(own, DiffusionPosterior):
+        raise InputError("This diffusion was fitted without a posterior, so it has no prior to study.")
+    beta, gamma = own.draws["beta"].to_numpy(), own.draws["gamma"].to_numpy()
+    values = dict(zip(_NAMES, (beta.ravel(), gamma.ravel(), np.log(2) / beta.ravel()), strict=True))
+
+    def measure(weights: Floats) -> Measures:
+        return {name: _median(each, weights) for name, each in values.items()}
+
+    quantities = [
+        Quantity(name, np.median(each), np.ptp(np.quantile(each, [0.025, 0.975])) / 2)
+        for name, each in values.items()
+    ]
+    baseline = half_cauchy(beta, own.prior_scale)
+    variants = [
+        Variant(label, SHAPE, prior(beta) - baseline, partial(_refit, own, prior))
+        for label, prior in _priors(own.prior_scale, priors).items()
+    ]
+    variants.append(Variant("Flat in γ", SHAPE, np.log(gamma), None))
+    return run_study(fit, own.idata, quantities, variants, measure, progressbar)
+
+
+def _median(values: Floats, weights: Floats) -> float:
+    order = np.argsort(values)
+    return float(np.interp(0.5, np.cumsum(weights[order]) - weights[order] / 2, values[order]))
+
+
+def _refit(own: DiffusionPosterior, prior: LogPrior) -> Refit:
+    grid = RateGrid(own.likelihood, prior)
+    beta = grid.quantile(np.array(0.5))
+    # γ moves with β alone, and by a small share of its own spread.
+    gamma = np.sqrt(own.likelihood.profile(beta)[1])
+    measures = dict(zip(_NAMES, (beta, gamma, np.log(2) / beta), strict=True))
+    return Refit(measures, [quadrature_check(grid.error, grid.nodes.size)])
+
+
+def _priors(scale: float, users: Any) -> dict[str, LogPrior]:
+    rate = np.log(2) / scale
+    priors: dict[str, LogPrior] = {
+        "A third of the prior median": partial(half_cauchy, scale=scale / 3),
+        "Ten times the prior median": partial(half_cauchy, scale=10 * scale),
+        # The same median, with more mass near zero.
+        "Log-logistic": lambda beta: np.log(scale) - 2 * np.log(scale + beta),
+        "Wide exponential": lambda beta: np.log(rate / 10) - rate / 10 * beta,
+    }
+    if not isinstance(users, Mapping):
+        users = [] if users is None else users if isinstance(users, list | tuple) else [users]
+        users = {f"Your prior {i}": prior for i, prior in enumerate(users, 1)}
+    for label, median in users.items():
+        prior = partial(half_cauchy, scale=require_scale("An entry of `priors`", median))
+        priors[f"{label} (yours)" if label in priors else str(label)] = prior
+    return priors
