@@ -19,6 +19,8 @@ from stateprice.models.diffusion.nulls import Curves, Null
 # Paths are built a few at a time, to stay in cache, and smoothed a batch at a time, to bound memory.
 _PATHS_AT_ONCE, BATCH = 4, 100
 _OVERSMOOTHING = 2.0
+# Around a lone observation the variance band would overflow. A factor of e³⁰ says as plainly "unknown".
+_WIDEST = 30.0
 
 Limits = tuple[Floats, Floats]
 
@@ -62,7 +64,8 @@ class Bootstrap:
             maxima.append(np.max(np.array([drift, variance]) / fit.spread, axis=2))
         t_drift, t_variance = _order_statistic(np.hstack(maxima), 1 - level)
         drift, variance, local, spread = (values[0] for values in self.fit)
-        width, factor = t_drift * np.sqrt(local) * spread, np.exp(t_variance * spread)
+        width = t_drift * np.sqrt(local) * spread
+        factor = np.exp(np.minimum(t_variance * spread, _WIDEST))
         return (drift - width, drift + width), (variance / factor, variance * factor)
 
     def printed(self, null: Null, level: float) -> tuple[tuple[float, float], tuple[Limits, Limits]]:
