@@ -164,7 +164,7 @@ def _table(bootstrap: Bootstrap, bands: tuple[Limits, Limits], null: Curves) -> 
 
 
 def _support_check(spread: Floats) -> Check:
-    share = np.mean(spread**-2 >= _FEWEST_NEARBY)
+    share = float(np.mean(spread**-2 >= _FEWEST_NEARBY))
     return Check(
         "support",
         share >= _LEAST_SUPPORTED,
