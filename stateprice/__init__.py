@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from stateprice.market.quotes import read_quotes
     from stateprice.models.bandwidth import bandwidth_model, fit_bandwidth
     from stateprice.models.bandwidth_fit import BandwidthFit
+    from stateprice.models.diffusion.fit import fit_diffusion
+    from stateprice.models.diffusion.result import DiffusionFit
     from stateprice.models.sensitivity_result import Sensitivity
     from stateprice.reports.output import plot, report
     from stateprice.reports.storage import load, save
@@ -43,6 +45,7 @@ _HOMES = {
     "Check": "_result",
     "DensityComparison": "spd.comparison",
     "DensityFit": "spd.density_fit",
+    "DiffusionFit": "models.diffusion.result",
     "HypergeometricFunctional": "spd.hypergeometric.general",
     "HypergeometricSampleFit": "spd.hypergeometric.sample_fit",
     "KernelFit": "spd.kernel.result",
@@ -52,6 +55,7 @@ _HOMES = {
     "compare_densities": "spd.comparison",
     "fit_bandwidth": "models.bandwidth",
     "fit_density": "spd.density",
+    "fit_diffusion": "models.diffusion.fit",
     "fit_hypergeometric_sample": "spd.hypergeometric.sample",
     "fit_pricing_kernel": "spd.kernel.fit",
     "fit_surface": "spd.surface.fit",
@@ -78,6 +82,7 @@ __all__ = [
     "ConvergenceWarning",
     "DensityComparison",
     "DensityFit",
+    "DiffusionFit",
     "HypergeometricFunctional",
     "HypergeometricSampleFit",
     "InputError",
@@ -90,6 +95,7 @@ __all__ = [
     "compare_densities",
     "fit_bandwidth",
     "fit_density",
+    "fit_diffusion",
     "fit_hypergeometric_sample",
     "fit_pricing_kernel",
     "fit_surface",

@@ -14,6 +14,7 @@ from stateprice.cli.bandwidth import SeveralRegressors, bandwidth
 from stateprice.cli.command import as_command
 from stateprice.cli.demo import demo
 from stateprice.cli.density import density
+from stateprice.cli.diffusion import diffusion
 from stateprice.cli.inspect import inspect
 from stateprice.cli.kernel import kernel
 from stateprice.cli.replicate import replicate
@@ -28,7 +29,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _function in (demo, inspect, density, kernel, surface, report):
+for _function in (demo, inspect, density, kernel, surface, diffusion, report):
     app.command()(as_command(_function))
 app.command(cls=SeveralRegressors)(as_command(bandwidth))
 app.add_typer(replicate, name="replicate")

@@ -10,8 +10,18 @@ from matplotlib.figure import Figure
 from stateprice._errors import InputError
 from stateprice._result import Result
 from stateprice.models.bandwidth_fit import BandwidthFit
+from stateprice.models.diffusion.result import DiffusionFit
 from stateprice.models.sensitivity_result import Sensitivity
-from stateprice.reports import bandwidth, comparison, density, hypergeometric_sample, kernel, study, surface
+from stateprice.reports import (
+    bandwidth,
+    comparison,
+    density,
+    diffusion,
+    hypergeometric_sample,
+    kernel,
+    study,
+    surface,
+)
 from stateprice.reports.files import whole_file
 from stateprice.reports.page import Chart, Page
 from stateprice.reports.rendering import render
@@ -41,6 +51,7 @@ _REPORTERS: dict[type[Result], Reporter] = {
     BandwidthFit: bandwidth,
     DensityComparison: comparison,
     DensityFit: density,
+    DiffusionFit: diffusion,
     HypergeometricSampleFit: hypergeometric_sample,
     KernelFit: kernel,
     SurfaceFit: surface,
@@ -53,7 +64,7 @@ def plot(result: Result, kind: str | None = None) -> Figure:
 
     Parameters
     ----------
-    result : BandwidthFit, DensityFit, KernelFit, SurfaceFit, Sensitivity or Study
+    result : BandwidthFit, DensityFit, DiffusionFit, KernelFit, SurfaceFit, Sensitivity or Study
     kind : str, optional
         By default the first of its list. Where there is a figure for each variable, the first is drawn
         unless one is named, as in "trace:sigma". An unknown kind is refused with a list of all.
@@ -65,6 +76,8 @@ def plot(result: Result, kind: str | None = None) -> Figure:
           "absolute_risk_aversion", "utility" and those of the physical density's bandwidth.
         - A surface: "surface", "smiles", "density", "delta", "gamma" (at a reported maturity in days, as in
           "density:28") and those of its bandwidths.
+        - A diffusion: "index", "normalised", "drift", "variance", "bandwidths", "balance",
+          "rolling_balance", "posterior", "trace", "rank".
         - A sample's distribution: "density", "cdf".
         - A study of the prior: "sensitivity", "quantities" and those of its fit.
         - A replication: the figures of its report.
@@ -93,7 +106,7 @@ def report(result: Result, path: str | os.PathLike[str]) -> Path:
 
     Parameters
     ----------
-    result : BandwidthFit, DensityFit, KernelFit, SurfaceFit, Sensitivity or Study
+    result : BandwidthFit, DensityFit, DiffusionFit, KernelFit, SurfaceFit, Sensitivity or Study
     path : path
         The file to write. An existing one is replaced only once the new one is whole.
 

@@ -12,6 +12,10 @@ GRITH_HAERDLE_PARK = (
     "Grith, M., Härdle, W. K. and Park, J. (2013). Shape invariant modeling of pricing kernels and risk "
     "aversion. Journal of Financial Econometrics. doi:10.1093/jfiec/nbs019."
 )
+HAERDLE_KLEINOW = (
+    "Härdle, W., Kleinow, T., Korostelev, A., Logeay, C. and Platen, E. (2001). Semiparametric diffusion "
+    "estimation and application to a stock market index. SFB 373 Discussion Paper 2001,24."
+)
 HAERDLE_OKHRIN_WANG = (
     "Härdle, W. K., Okhrin, Y. and Wang, W. (2010). Uniform confidence bands for pricing kernels. "
     "SFB 649 Discussion Paper 2010-003, Humboldt University of Berlin."

@@ -19,6 +19,7 @@ from stateprice.market.chain import Chain
 from stateprice.models.bandwidth_fit import BandwidthFit
 from stateprice.models.diffusion.coefficients import Coefficients
 from stateprice.models.diffusion.posterior import DiffusionPosterior
+from stateprice.models.diffusion.result import DiffusionFit
 from stateprice.models.hypergeometric.draws import KummerDraws
 from stateprice.models.hypergeometric.posterior import KummerPosterior
 from stateprice.models.priors import Prior
@@ -64,6 +65,7 @@ CLASSES: dict[str, type] = {
     "density_comparison": DensityComparison,
     "density_fit": DensityFit,
     "diffusion_coefficients": Coefficients,
+    "diffusion_fit": DiffusionFit,
     "diffusion_posterior": DiffusionPosterior,
     "distribution": Distribution,
     "envelope": Envelope,

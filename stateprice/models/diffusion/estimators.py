@@ -1,12 +1,12 @@
 """Moment estimators of the speed of mean reversion and the volatility, per step.
 
 Each takes the logarithm of the normalised index along the last axis, and the bandwidth that
-detrended it, or None where it was observed without trend.
+detrended it (one for all paths, or one for each), or None where it was observed without trend.
 """
 
 import numpy as np
 
-from stateprice._types import Floats
+from stateprice._types import Floats, Ints
 from stateprice.models.diffusion.detrending import KERNEL_CONSTANT, variance_share
 
 LAGS = 20
@@ -20,13 +20,13 @@ def gamma(x: Floats) -> Floats:
     return np.asarray(np.sqrt(np.mean(np.diff(x) ** 2, axis=-1)))
 
 
-def beta_1(x: Floats, bandwidth: int | None, constant: float = KERNEL_CONSTANT) -> Floats:
+def beta_1(x: Floats, bandwidth: int | Ints | None, constant: float = KERNEL_CONSTANT) -> Floats:
     """Return the paper's estimator from the stationary variance, less ``constant / bandwidth``."""
     return np.asarray(gamma(x) ** 2 / (2 * x.var(axis=-1)) - _correction(bandwidth, constant))
 
 
 def beta_2(
-    x: Floats, bandwidth: int | None, constant: float = KERNEL_CONSTANT, lags: int = LAGS
+    x: Floats, bandwidth: int | Ints | None, constant: float = KERNEL_CONSTANT, lags: int = LAGS
 ) -> Floats:
     """Return the paper's estimator from the slope of the first ``lags`` autocorrelations."""
     centred = x - x.mean(axis=-1, keepdims=True)
@@ -43,7 +43,7 @@ def beta_3(x: Floats) -> Floats:
         return np.asarray(-np.log(np.maximum(slope, 0.0)))
 
 
-def beta(x: Floats, bandwidth: int | None) -> Floats:
+def beta(x: Floats, bandwidth: int | Ints | None) -> Floats:
     """Return the speed at which the variance expected to survive detrending is that of ``x``.
 
     It is zero where ``x`` varies at least as much as a detrended random walk does.
@@ -61,5 +61,5 @@ def beta(x: Floats, bandwidth: int | None) -> Floats:
     return np.where(target > RANDOM_WALK_RATIO, high / bandwidth, 0.0)
 
 
-def _correction(bandwidth: int | None, constant: float) -> float:
+def _correction(bandwidth: int | Ints | None, constant: float) -> float | Floats:
     return 0.0 if bandwidth is None else constant / bandwidth
