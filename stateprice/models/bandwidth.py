@@ -122,7 +122,7 @@ def fit_bandwidth(
         random_seed=random_seed,
         progressbar=progressbar,
     )
-    _warn(fit.checks)
+    warn_of(fit.checks)
     return fit
 
 
@@ -167,7 +167,7 @@ def bandwidth_model(
     posterior = build_posterior(
         problem, prior, bounds=bounds, lam=lam, p=p, nu=nu, standardize=standardize, errors=errors, df=df
     )
-    _warn([duplicates_check(posterior.twins)])
+    warn_of([duplicates_check(posterior.twins)])
     return build_model(posterior, integrate_sigma)
 
 
@@ -182,7 +182,8 @@ def _problem(
     return problem
 
 
-def _warn(checks: Iterable[Check]) -> None:
+def warn_of(checks: Iterable[Check]) -> None:
+    """Warn the caller's caller of each failed check of a bandwidth."""
     for check in checks:
         if not check.passed:
             category = ConvergenceWarning if check.name in CONVERGENCE else BandwidthWarning

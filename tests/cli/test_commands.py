@@ -1,3 +1,4 @@
+import html
 import inspect
 import json
 import subprocess
@@ -80,7 +81,7 @@ def test_the_demo_says_it_is_simulated_and_lists_what_it_wrote(demo):
 
 def test_the_demo_includes_a_simulated_kernel(demo):
     done, path = demo
-    page = (path / "kernel" / "report.html").read_text(encoding="utf-8")
+    page = html.unescape((path / "kernel" / "report.html").read_text(encoding="utf-8"))
     verdict = summary(path / "kernel")["verdict"]
     assert "<h1>Pricing kernel of a simulated market</h1>" in page
     assert page.index(verdict) < page.index("<img") < page.rindex("Options: density")

@@ -1,16 +1,17 @@
 """`fit_surface`: from the quotes of many expiries and dates to one smooth surface."""
 
+import warnings
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stateprice._errors import InputError
-from stateprice._result import software_versions
+from stateprice._errors import InputError, StatepriceWarning
+from stateprice._result import Check, software_versions
 from stateprice._types import Seed
 from stateprice.market.validation import number_option, require_choice
-from stateprice.models.bandwidth import fit_bandwidth
+from stateprice.models.bandwidth import fit_bandwidth, warn_of
 from stateprice.models.bandwidth_fit import BandwidthFit
 from stateprice.spd.surface.checks import arbitrage_checks, calendar_steps, density_measures, slice_checks
 from stateprice.spd.surface.regression import Regression
@@ -106,17 +107,26 @@ def fit_surface(
     rows = _even_rows(regression.y.size, max_rows)
     # A kernel wider than its regressor's range is all but flat, and that plateau would only slow the sampler.
     posterior.setdefault("bounds", (None, np.ptp(regression.X, axis=0)))
-    bandwidth_fit = fit_bandwidth(
-        regression.y[rows],
-        pd.DataFrame(regression.X[rows], columns=list(regression.names)),
-        degree=regression.degree,
-        groups=None if options["groups"] == "none" else _labels(slices, str(options["groups"]))[rows],
-        weights=regression.weights[rows],
-        random_seed=random_seed,
-        progressbar=progressbar,
-        **posterior,
-    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", StatepriceWarning)
+        bandwidth_fit = fit_bandwidth(
+            regression.y[rows],
+            pd.DataFrame(regression.X[rows], columns=list(regression.names)),
+            degree=regression.degree,
+            groups=None if options["groups"] == "none" else _labels(slices, str(options["groups"]))[rows],
+            weights=regression.weights[rows],
+            random_seed=random_seed,
+            progressbar=progressbar,
+            **posterior,
+        )
+    warn_of(_bandwidth_checks(bandwidth_fit, bool(widen)))
     return _assemble(regression, bandwidth_fit, {**bandwidth_fit.settings, **options, **screening})
+
+
+def _bandwidth_checks(fit: BandwidthFit, widen: bool) -> list[Check]:
+    """Those that bear on a surface: one slope may well fit a regressor, and widening bridges the gaps."""
+    harmless = {"flat_likelihood": fit.degree == 1, "spacing": widen}
+    return [check for check in fit.checks if not harmless.get(check.name)]
 
 
 def _require_options(options: dict[str, Any]) -> None:
@@ -169,7 +179,7 @@ def _assemble(regression: Regression, bandwidth_fit: BandwidthFit, settings: dic
         regression=regression,
         checks=(
             *slice_checks(regression.slices),
-            *bandwidth_fit.checks,
+            *_bandwidth_checks(bandwidth_fit, settings["widen"]),
             *arbitrage_checks(densities["bayes"], steps["bayes"]),
         ),
         settings=settings,
