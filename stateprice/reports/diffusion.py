@@ -20,8 +20,8 @@ _HEADINGS = {"beta": "β", "beta_1": "β₁", "beta_2": "β₂", "gamma": "γ", 
 _ROWS_ACROSS = 6
 _SAMPLERS = {
     "nuts": "The draws came from PyMC's No-U-Turn sampler. R-hat and effective draws are ArviZ's.",
-    "quadrature": "The draws are independent, from the posterior on a grid. ArviZ's R-hat and effective draws "
-    "cannot fault those; the check `quadrature` judges the grid.",
+    "quadrature": "The draws are independent, from the posterior on a grid. ArviZ's R-hat and effective "
+    "draws cannot fault those; the check `quadrature` judges the grid.",
 }
 
 
@@ -31,10 +31,12 @@ def findings(fit: DiffusionFit) -> list[str]:
     beta = [number(figures[f"beta_{end}"], 2) for end in ("median", "lower", "upper")]
     annual = f", or {figures['gamma_annual']:.1%} a year" if fit.steps_per_year else ""
     return [
-        f"{reversion} {fit.posterior.evidence}",
+        reversion,
+        fit.posterior.evidence,
         test,
-        f"If the index reverts, its speed β has the posterior median {beta[0]} per step (95% interval {beta[1]} "
-        f"to {beta[2]}). The volatility γ is {number(fit.gamma, 3)} over one step{annual}.",
+        f"If the index reverts, its speed β has the posterior median {beta[0]} per step "
+        f"(95% interval {beta[1]} to {beta[2]}).",
+        f"The volatility γ is {number(fit.gamma, 3)} over one step{annual}.",
     ]
 
 

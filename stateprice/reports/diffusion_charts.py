@@ -13,7 +13,7 @@ from stateprice.reports.diagnostics import chain_charts
 from stateprice.reports.page import Chart
 from stateprice.reports.style import BLUE, GREEN, GREY, INK, ORANGE, SKY, log_scale
 
-_UNITS = {"beta": "Speed of mean reversion β (per step)", "gamma": "Volatility γ (per √step)"}
+_UNITS = {"beta": "Speed β (per step)", "gamma": "Volatility γ (per √step)"}
 _BANDWIDTH = "Bandwidth of the trend (steps)"
 
 

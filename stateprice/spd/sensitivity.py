@@ -10,6 +10,8 @@ from stateprice._errors import InputError
 from stateprice._result import Result
 from stateprice._types import Floats
 from stateprice.models.bandwidth_fit import BandwidthFit
+from stateprice.models.diffusion.result import DiffusionFit
+from stateprice.models.diffusion.sensitivity import study_diffusion
 from stateprice.models.sensitivity import Measures, Quantity, Variant
 from stateprice.models.sensitivity_bandwidth import BandwidthStudy, study_regression
 from stateprice.models.sensitivity_result import Sensitivity
@@ -37,10 +39,11 @@ def prior_sensitivity(fit: Result, *, priors: Any = None, progressbar: bool = Tr
 
     Parameters
     ----------
-    fit : BandwidthFit, DensityFit or SurfaceFit
+    fit : BandwidthFit, DensityFit, DiffusionFit or SurfaceFit
     priors : prior, list of priors or mapping from labels to priors, optional
         More priors to try, each as the `prior` of `fit_bandwidth`. They keep the fit's cuts. For a
-        hypergeometric posterior each maps parameters to a mean and sd, as ``{"tail": (0, 1)}``.
+        hypergeometric posterior each maps parameters to a mean and sd, as ``{"tail": (0, 1)}``. For a
+        diffusion each is a prior median of β.
     progressbar : bool
 
     Returns
@@ -140,5 +143,6 @@ def _cut_variants(fit: DensityFit, cubic: LocalCubic, study: BandwidthStudy) -> 
 _STUDIES: dict[type[Result], Callable[[Any, Any, bool], Sensitivity]] = {
     BandwidthFit: lambda fit, *options: study_regression("fitted curve", fit, fit, *options),
     DensityFit: _study_density,
+    DiffusionFit: study_diffusion,
     SurfaceFit: lambda fit, *options: study_regression("fitted surface", fit, fit.bandwidth_fit, *options),
 }

@@ -102,14 +102,13 @@ def fit_diffusion(
     _require_enough(y, bandwidth)
     x = y - (y.mean() if bandwidth is None else smooth(y, bandwidth, degree))
     z = np.exp(x if bandwidth is None else restore(x, bandwidth, degree, restorations))
-    testing: dict[str, Any] = dict(
-        null=null, smoothing=smoothing, test=test, resamples=resamples, level=level
-    )
-    sampling: dict[str, Any] = dict(sampler=sampler, draws=draws, tune=tune, chains=chains, cores=cores)
+    run: dict[str, Any] = {"seed": seed, "progressbar": progressbar}
+    drawing: dict[str, Any] = {"draws": draws, "tune": tune, "chains": chains, "cores": cores}
+    testing: dict[str, Any] = {"null": null, "test": test, "resamples": resamples, "level": level}
     posterior = fit_posterior(
-        y, bandwidth, degree, prior_scale=prior_scale, seed=seed, progressbar=progressbar, **sampling
+        y, bandwidth, degree, prior_scale=prior_scale, sampler=sampler, **drawing, **run
     )
-    coefficients = fit_coefficients(z, **testing, seed=seed, progressbar=progressbar)
+    coefficients = fit_coefficients(z, smoothing=smoothing, **testing, **run)
     paths = {"price": series.to_numpy(), "trend": np.exp(y - x), "normalised": np.exp(x), "restored": z}
     across = rolling = None
     if bandwidth is not None:
@@ -126,7 +125,13 @@ def fit_diffusion(
         source=str(series.attrs.get("source", "")),
         notes=tuple(notes),
         checks=(*series_checks(series), *coefficients.checks, *posterior.checks),
-        settings={**detrending, **testing, **_drawing(posterior, sampling), "random_seed": seed},
+        settings={
+            **detrending,
+            "smoothing": smoothing,
+            **testing,
+            **_drawing(posterior, drawing),
+            "random_seed": seed,
+        },
         versions=software_versions(),
     )
 
@@ -145,8 +150,7 @@ def _require_enough(y: Floats, bandwidth: int | None) -> None:
 
 
 def _drawing(posterior: DiffusionPosterior, given: dict[str, Any]) -> dict[str, Any]:
-    chains, draws = posterior.draws["beta"].shape
-    used = {"sampler": posterior.sampler, "chains": chains, "draws": draws}
+    used = {"sampler": posterior.sampler, "draws": posterior.draws.sizes["draw"]}
     return given | used | {"prior_scale": posterior.prior_scale}
 
 

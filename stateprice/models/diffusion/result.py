@@ -15,6 +15,8 @@ from stateprice.models.diffusion.posterior import DiffusionPosterior
 from stateprice.models.diffusion.series import place, steps_per_year
 
 NULL_NAMES = {"ou": "geometric Ornstein-Uhlenbeck", "cir": "square-root"}
+# Short of a Bayes factor of 20 the verdict is hedged, since some random walks get that far.
+_STRONG = np.log(20)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -126,7 +128,9 @@ class DiffusionFit(Result):
         anchor = "a constant level" if self.across is None else "its trend"
         if self.mean_reverting:
             half_life = np.log(2) / float(self.posterior.draws["beta"].median())
-            reversion = f"The index reverts to {anchor}: a deviation halves in about {half_life:,.{int(half_life < 10)}f} steps."
+            steps = f"{half_life:,.0f}" if half_life >= 10 else f"{half_life:.2g}"
+            verb = "reverts" if self.posterior.log_bayes_factor >= _STRONG else "appears to revert"
+            reversion = f"The index {verb} to {anchor}: a deviation halves in about {steps} steps."
         else:
             reversion = f"The index is not shown to revert to {anchor}: it may be a random walk."
         return reversion, self._test_in_words()

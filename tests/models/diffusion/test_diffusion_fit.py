@@ -8,10 +8,11 @@ from typer.testing import CliRunner
 
 import stateprice as sp
 from stateprice.cli import app
-from stateprice.cli.diffusion import diffusion
+from stateprice.cli.diffusion import Drawing, diffusion
 from stateprice.models.diffusion.series import choose_prices, series_checks
 from stateprice.reports import folder
 from stateprice.reports.output import curves, findings
+from stateprice.studies.diffusions import simulate_paths
 
 DAYS = pd.bdate_range("2001-01-01", periods=1500)
 PRICES = sp.simulate_diffusion(1500, beta=0.1, trend=0.001, random_seed=1).set_axis(DAYS)
@@ -40,20 +41,24 @@ def test_a_rolling_window_is_the_balance_of_its_prices(fit):
 
 
 @pytest.mark.parametrize("bandwidth", [100, None])
-def test_a_random_walk_is_not_called_mean_reverting(bandwidth):
-    walk = sp.fit_diffusion(sp.simulate_diffusion(1500, beta=0, random_seed=2).to_numpy(), bandwidth, **QUICK)
-    assert walk.estimates["beta_1"] > 0
-    assert "may be a random walk" in findings(walk)[0]
-    assert "beta_annual" not in walk.summary().index
-    assert ("bandwidths" in curves(walk)) == (bandwidth is not None)
+def test_the_posterior_decides_and_not_a_positive_estimate(bandwidth):
+    prices = simulate_paths(600, 6, np.random.default_rng(0), beta=0.0)
+    fits = [sp.fit_diffusion(each, bandwidth, **QUICK) for each in prices]
+    assert all(each.estimates["beta_1"] > 0 for each in fits)
+    # The rule errs on up to one random walk in twenty.
+    walks = [each for each in fits if not each.posterior.mean_reverting]
+    assert len(walks) >= 5
+    assert all("may be a random walk" in findings(each)[0] for each in walks)
+    assert "beta_annual" not in walks[0].summary().index
+    assert ("bandwidths" in curves(walks[0])) == (bandwidth is not None)
 
 
 @pytest.mark.parametrize(
     ("prices", "options", "message"),
     [
-        (PRICES.mask(DAYS == DAYS[3], 0), {}, "not positive and finite, the first at 2001-01-04"),
-        (PRICES.mask(DAYS == DAYS[3]).to_numpy(), {}, "missing, the first at step 3"),
-        (PRICES.drop(DAYS[100:140]), {}, "gap.*57 days.*start=2001-07-16"),
+        (PRICES.mask(DAYS[3] == DAYS, 0), {}, "not positive and finite, the first at 2001-01-04"),
+        (PRICES.mask(DAYS[3] == DAYS).to_numpy(), {}, "missing, the first at step 3"),
+        (PRICES.drop(DAYS[100:140]), {}, "gap.*59 days.*start=2001-07-16"),
         (pd.concat([PRICES, PRICES[:1]]), {}, "more than one price"),
         (np.ones(600), {}, "are constant"),
         (1.001 ** np.arange(600), {}, "constant rate"),
@@ -82,7 +87,7 @@ def test_any_dates_give_the_span_oldest_first(index):
 def test_each_fault_fails_its_own_check():
     faults = {
         "stale_prices": PRICES.round(1),
-        "jumps": PRICES.where(DAYS < DAYS[700], PRICES / 2),
+        "jumps": PRICES.where(DAYS[700] > DAYS, PRICES / 2),
         "spacing": pd.concat([PRICES[:1000:5], PRICES[1000:]]),
     }
     for name, prices in faults.items():
@@ -102,10 +107,11 @@ def test_command_repeats_the_library(fit, tmp_path, monkeypatch):
     monkeypatch.setattr(folder, "report", lambda result, path: path.write_text(result._title()))
     PRICES.rename_axis("date").to_csv(tmp_path / "prices.csv")
     command = ["diffusion", str(tmp_path / "prices.csv"), "-o", str(tmp_path), "--seed", "1"]
-    done = CliRunner().invoke(app, [*command, "--bandwidth", "100", "--resamples", "39"])
+    done = CliRunner().invoke(app, [*command, "--bandwidth", "100", "--resamples", "39", "--sensitivity"])
     assert (done.exit_code, done.stderr) == (0, "")
     figures = json.loads((tmp_path / "summary.json").read_text())["figures"]
     assert figures == pytest.approx(fit.summary()["value"].to_dict(), rel=1e-4)
+    assert "half-life" in (tmp_path / "sensitivity.csv").read_text(encoding="utf-8")
     assert list(pd.read_csv(tmp_path / "index.csv")) == ["date", "price", "trend", "normalised", "restored"]
     refused = CliRunner().invoke(app, [*command, "--end", "2002-06-30"])
     assert refused.exit_code == 2
@@ -113,8 +119,9 @@ def test_command_repeats_the_library(fit, tmp_path, monkeypatch):
 
 
 def test_command_has_the_defaults_of_the_library():
-    flags, arguments = (inspect.signature(each).parameters for each in (diffusion, sp.fit_diffusion))
-    shared = flags.keys() & arguments.keys()
+    flags = inspect.signature(diffusion).parameters | inspect.signature(Drawing).parameters.copy()
+    arguments = inspect.signature(sp.fit_diffusion).parameters
+    shared = arguments.keys() - {"prices", "random_seed", "progressbar"}
     assert {name: str(flags[name].default) for name in shared} == {
         name: str(arguments[name].default) for name in shared
     }
