@@ -1,6 +1,6 @@
 """The posterior of a diffusion's rate of mean reversion β and volatility γ, and its verdict."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,7 @@ from stateprice._compat import inference_data
 from stateprice._errors import InputError
 from stateprice._result import Check, resolve_seed
 from stateprice._types import Floats, Seed
-from stateprice.models.checks import chain_checks, quadrature_check, summarize
+from stateprice.models.checks import chain_checks, summarize
 from stateprice.models.diffusion.quadrature import RateGrid, half_cauchy
 from stateprice.models.diffusion.random_walk import WALKS, random_walk_p_value
 from stateprice.models.diffusion.restricted import RestrictedLikelihood
@@ -198,13 +198,14 @@ def _sample(
     beta = grid.quantile(run.rng.uniform(size=(run.chains, run.draws)))
     gamma = likelihood.draw_gamma(likelihood.profile(beta)[1], run.rng)
     if sampler == "nuts":
-        from stateprice.models.diffusion.graph import build_model, sample_nuts
+        from stateprice.models.diffusion.graph import sample_nuts
 
-        trace, stats = sample_nuts(build_model(likelihood, scale), beta, gamma, run)
+        trace, stats = sample_nuts(likelihood, scale, beta, gamma, run)
         draws = _label(beta=trace["beta"].to_numpy(), gamma=trace["gamma"].to_numpy())
-        return draws, stats, chain_checks(draws, stats)
+        advice = "Raise `tune` and `draws`, or use sampler='auto', whose draws are independent."
+        return draws, stats, [replace(check, advice=advice) for check in chain_checks(draws, stats)]
     lp = likelihood.log_likelihood(beta, gamma) + half_cauchy(beta, scale) - np.log(gamma)
-    return _label(beta=beta, gamma=gamma), {"lp": lp}, [quadrature_check(grid.error, grid.nodes.size)]
+    return _label(beta=beta, gamma=gamma), {"lp": lp}, [grid.check]
 
 
 def _label(**values: np.ndarray) -> xr.Dataset:

@@ -1,12 +1,14 @@
 """The posterior of β on a grid. Integrating γ out leaves the profile likelihood, times a constant."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from stateprice._types import Floats
+from stateprice.models.checks import quadrature_check
 from stateprice.models.diffusion.restricted import RestrictedLikelihood
 
 LogPrior: TypeAlias = Callable[[Floats], Floats]
@@ -27,8 +29,8 @@ class RateGrid:
     ----------
     log_bayes_factor : float
         For that prior against β = 0.
-    error : float
-        The largest change in the distribution function when every other node is dropped.
+    check : Check
+        Of how much the distribution function changes when every other node is dropped.
     """
 
     def __init__(self, likelihood: RestrictedLikelihood, log_prior: LogPrior) -> None:
@@ -44,7 +46,8 @@ class RateGrid:
         mass = cumulative_trapezoid(density, self.nodes, initial=0)
         coarse = cumulative_trapezoid(density[::2], self.nodes[::2], initial=0)
         self._cdf = mass / mass[-1]
-        self.error = float(np.abs(coarse / mass[-1] - self._cdf[::2]).max())
+        error = float(np.abs(coarse / mass[-1] - self._cdf[::2]).max())
+        self.check = replace(quadrature_check(error, _NODES), advice="Use sampler='nuts'.")
         self.log_bayes_factor = float(heights.max() + np.log(mass[-1]) - likelihood.profile(np.zeros(()))[0])
 
     def quantile(self, probability: Floats) -> Floats:

@@ -6,23 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from stateprice._errors import InputError
-from stateprice._result import Result
 from stateprice._types import Floats
-from stateprice.models.checks import quadrature_check
 from stateprice.models.diffusion.posterior import DiffusionPosterior, require_scale
 from stateprice.models.diffusion.quadrature import LogPrior, RateGrid, half_cauchy
+from stateprice.models.diffusion.result import DiffusionFit
 from stateprice.models.sensitivity import Measures, Quantity, Refit, Variant, run_study
 from stateprice.models.sensitivity_result import SHAPE, Sensitivity
 
 _NAMES = ("β", "γ", "half-life")
 
 
-def study_diffusion(fit: Result, priors: Any, progressbar: bool) -> Sensitivity:
-    """Study β, γ and the half-life, per step, of a fit that holds a `DiffusionPosterior` as ``posterior``."""
-    own = getattr(fit, "posterior", None)
-    if not isinstance(own, DiffusionPosterior):
-        raise InputError("This diffusion was fitted without a posterior, so it has no prior to study.")
+def study_diffusion(fit: DiffusionFit, priors: Any, progressbar: bool) -> Sensitivity:
+    """Study β, γ and the half-life, all in steps. Each of `priors` is another prior median of β."""
+    own = fit.posterior
     beta, gamma = own.draws["beta"].to_numpy(), own.draws["gamma"].to_numpy()
     values = dict(zip(_NAMES, (beta.ravel(), gamma.ravel(), np.log(2) / beta.ravel()), strict=True))
 
@@ -53,7 +49,7 @@ def _refit(own: DiffusionPosterior, prior: LogPrior) -> Refit:
     # γ moves with β alone, and by a small share of its own spread.
     gamma = np.sqrt(own.likelihood.profile(beta)[1])
     measures = dict(zip(_NAMES, (beta, gamma, np.log(2) / beta), strict=True))
-    return Refit(measures, [quadrature_check(grid.error, grid.nodes.size)])
+    return Refit(measures, [grid.check])
 
 
 def _priors(scale: float, users: Any) -> dict[str, LogPrior]:

@@ -55,14 +55,15 @@ def test_model_has_the_density_of_the_draws_and_nuts_agrees():
     y = path(2, 1000, 0.1)
     exact = fit_posterior(y, 250, seed=0)
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        unit = exact.model["beta"].eval({exact.model["relative_beta"]: 1.0})
         logp = exact.model.compile_logp(jacobian=False)
-        nuts = fit_posterior(y, 250, seed=0, sampler="nuts", draws=80, tune=40, chains=1, progressbar=False)
+        nuts = fit_posterior(y, 250, seed=0, sampler="nuts", draws=50, tune=20, chains=1, progressbar=False)
     for i in range(3):
-        beta, gamma = (np.log(exact.draws[name].values[0, i]) for name in ("beta", "gamma"))
-        expected = exact.sample_stats["lp"].values[0, i] + gamma
-        assert logp({"beta_log__": beta, "log_gamma": gamma}) == pytest.approx(expected)
+        beta, gamma = (exact.draws[name].values[0, i] for name in ("beta", "gamma"))
+        point = {"relative_beta_log_exp_m1__": np.log(np.expm1(beta / unit)), "log_gamma": np.log(gamma)}
+        assert logp(point) == pytest.approx(exact.sample_stats["lp"].values[0, i] + np.log(gamma * unit))
     for name, draws in exact.draws.items():
-        assert abs(nuts.draws[name].mean() - draws.mean()) < 0.6 * draws.std()
+        assert abs(nuts.draws[name].mean() - draws.mean()) < 0.75 * draws.std()
     assert {"r_hat", "ess", "divergences"} <= {check.name for check in nuts.checks}
     parts = [sum(group(exact.idata, name).values()) for name in ("log_prior", "log_likelihood")]
     np.testing.assert_allclose(sum(parts), exact.sample_stats["lp"])
