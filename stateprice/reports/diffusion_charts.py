@@ -1,6 +1,7 @@
 """The figures of a diffusion."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -152,7 +153,7 @@ def _balance(axes: Axes, across: pd.DataFrame, chosen: int) -> None:
 
 def _rolling(axes: Axes, rolling: pd.DataFrame) -> None:
     for (length, rows), colour, mark in zip(rolling.groupby("length"), (BLUE, ORANGE), "os", strict=False):
-        style = {"color": colour, "marker": mark, "ms": 4}
+        style: dict[str, Any] = {"color": colour, "marker": mark, "ms": 4}
         axes.plot(rows["centre"], rows["bandwidth"], lw=1, mfc="white", label=f"{length:,} steps", **style)
         solved = rows[rows["crosses"]]
         axes.plot(solved["centre"], solved["bandwidth"], ls="", **style)
