@@ -28,7 +28,7 @@ def compiler(*liberties: str, entry: bool) -> Callable[[Callable], Any]:
     def decorate(function: Callable) -> Any:
         # numba notices edits only to a function's own file, but names its cache after the function.
         function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename))
-        wrappers = {"no_cpython_wrapper": not entry, "no_cfunc_wrapper": True}
+        wrappers: dict[str, Any] = {"no_cpython_wrapper": not entry, "no_cfunc_wrapper": True}
         return njit(cache=entry, nogil=True, error_model="numpy", fastmath=set(liberties), **wrappers)(
             function
         )

@@ -158,7 +158,11 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector:
     return builder.bitcast(pointer, vector.as_pointer())
 
 
-@intrinsic
+# numba's stubs count the typing context as an argument, though callers never pass it.
+_intrinsic: Any = intrinsic
+
+
+@_intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
     """The sixteen floats that start at ``array[index]``."""
 
@@ -168,7 +172,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     return _LANES(array, index), generate
 
 
-@intrinsic
+@_intrinsic
 def store(typing: Any, array: Any, index: Any, values: Any) -> Any:
     """Overwrite the sixteen floats that start at ``array[index]``."""
 
@@ -178,7 +182,7 @@ def store(typing: Any, array: Any, index: Any, values: Any) -> Any:
     return types.void(array, index, values), generate
 
 
-@intrinsic
+@_intrinsic
 def add_totals(typing: Any, array: Any, index: Any, first: Any, second: Any) -> Any:
     """Add two totals to ``array[index]`` and the float after it, in fewer shuffles than each alone."""
 

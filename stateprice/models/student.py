@@ -80,6 +80,6 @@ class StudentErrors:
             if slope**2 < 1e-10 * curvature:
                 break
             low, high = (s, high) if slope > 0 else (low, s)
-            newton = s + np.clip(slope / curvature, -2, 2)
+            newton = s + float(np.clip(slope / curvature, -2, 2))
             s = newton if low < newton < high else (low + high) / 2
         return s, float(curvature)

@@ -36,8 +36,8 @@ def findings(comparison: DensityComparison) -> list[str]:
     ranked = [f"{method} ({number(error, 3)})" for method, error in scores["held_out_rmse"].items()]
     inside = scores.get("held_out_inside")
     share = "" if inside is None else f", and {inside.iloc[0]:.0%} of them inside the spread"
-    low = best.ppf(0.05)
-    chances = [fit.cdf(low) for fit in comparison.fits.values()]
+    low = float(best.ppf(0.05))
+    chances = [float(fit.cdf(low)) for fit in comparison.fits.values()]
     return [
         f"Of {len(scores)} methods, {best.method} prices unseen quotes best: with an error of "
         f"{number(scores['held_out_rmse'].iloc[0], 3)} price units{share}.",

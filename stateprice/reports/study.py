@@ -13,6 +13,7 @@ from stateprice.reports.style import SERIES, label
 from stateprice.studies.study import Comparison, Study
 
 _REFERENCES = {
+    "diffusion": (references.HAERDLE_KLEINOW,),
     "hypergeometric": (references.ABADIR_ROCKINGER,),
     "bands": (references.ROOKLEY, references.HAERDLE_OKHRIN_WANG),
     "bandwidth": (references.ZHANG_BROOKS_KING,),

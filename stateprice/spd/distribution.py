@@ -62,7 +62,7 @@ class Whole:
         steps = np.geomspace(width / 100, 150, 120)
         left = body.evaluate(low - steps).below
         right = body.evaluate(high + steps).above * np.exp(4 * np.minimum(high + steps, 150))
-        down, up = (steps[min(np.sum(side > _NEGLIGIBLE), steps.size - 1)] for side in (left, right))
+        down, up = (steps[min(int(np.sum(side > _NEGLIGIBLE)), steps.size - 1)] for side in (left, right))
         return cls(body, (float(low), float(high)), (float(low - down), float(high + up)))
 
     @property
