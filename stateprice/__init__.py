@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from stateprice.spd.hypergeometric.sample_fit import HypergeometricSampleFit
     from stateprice.spd.kernel.fit import fit_pricing_kernel
     from stateprice.spd.kernel.result import KernelFit
+    from stateprice.spd.panel.result import PanelFit
     from stateprice.spd.sensitivity import prior_sensitivity
     from stateprice.spd.surface.fit import fit_surface
     from stateprice.spd.surface.result import SurfaceFit
@@ -49,6 +50,7 @@ _HOMES = {
     "HypergeometricFunctional": "spd.hypergeometric.general",
     "HypergeometricSampleFit": "spd.hypergeometric.sample_fit",
     "KernelFit": "spd.kernel.result",
+    "PanelFit": "spd.panel.result",
     "Sensitivity": "models.sensitivity_result",
     "SurfaceFit": "spd.surface.result",
     "bandwidth_model": "models.bandwidth",
@@ -87,6 +89,7 @@ __all__ = [
     "HypergeometricSampleFit",
     "InputError",
     "KernelFit",
+    "PanelFit",
     "Sensitivity",
     "StatepriceWarning",
     "SurfaceFit",

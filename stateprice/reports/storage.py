@@ -39,6 +39,8 @@ from stateprice.spd.hypergeometric.general import HypergeometricFunctional
 from stateprice.spd.hypergeometric.sample_fit import HypergeometricSampleFit
 from stateprice.spd.kernel.result import KernelFit
 from stateprice.spd.local_cubic import LocalCubic
+from stateprice.spd.panel.calibration import Berkowitz, Calibration
+from stateprice.spd.panel.result import PanelFit
 from stateprice.spd.parametric.completion import Average
 from stateprice.spd.parametric.estimator import Parametric
 from stateprice.spd.parametric.gram_charlier import Expansion
@@ -75,6 +77,9 @@ CLASSES: dict[str, type] = {
     "kummer_draws": KummerDraws,
     "kummer_posterior": KummerPosterior,
     "lognormals": Lognormals,
+    "panel_berkowitz": Berkowitz,
+    "panel_calibration": Calibration,
+    "panel_fit": PanelFit,
     "parametric": Parametric,
     "hypergeometric_functional": HypergeometricFunctional,
     "hypergeometric_sample_fit": HypergeometricSampleFit,

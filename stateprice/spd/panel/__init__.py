@@ -1,0 +1,1 @@
+"""A density and a pricing kernel for each quote date."""

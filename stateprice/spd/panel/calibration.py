@@ -1,0 +1,137 @@
+"""Densities against what then happened: probability integral transforms and Berkowitz's (2001) test."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize_scalar
+from scipy.special import ndtr
+from scipy.stats import chi2
+
+from stateprice._types import Bools, Floats
+
+# Three parameters are estimated, and with fewer outcomes the test says nothing.
+FEWEST_OUTCOMES = 6
+_CORRELATIONS = np.tanh(np.linspace(-6, 6, 241))
+_NULL_DRAWS = 9999
+# From here on the chi-squared limit is as close to the truth as the simulation is.
+_ASYMPTOTIC = 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class Berkowitz:
+    """The likelihood-ratio test that normal scores are independent and standard, against a Gaussian AR(1).
+
+    Attributes
+    ----------
+    count : int
+        The number of scores.
+    mean, sd, autocorrelation : float
+        Of the fitted AR(1); 0, 1 and 0 for perfect forecasts. An ``sd`` under 1 means densities too wide.
+    statistic : float
+    p_value : float
+        From the statistic's simulated distribution for this ``count``, since the chi-squared limit rejects
+        too often in short samples.
+    asymptotic_p_value : float
+        From chi-squared with three degrees of freedom.
+    """
+
+    count: int
+    mean: float
+    sd: float
+    autocorrelation: float
+    statistic: float
+    p_value: float
+    asymptotic_p_value: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Calibration:
+    """How the densities fared as forecasts. They hold the price of risk, so they need not pass.
+
+    Attributes
+    ----------
+    transforms : DataFrame
+        By quote date, where the history reaches the horizon's ``end``: the ``realised`` price, its ``pit``
+        (the density's probability below it), the normal ``score`` of that, and whether it is among the
+        horizons that do not overlap, which alone are ``tested``.
+    test : Berkowitz or None
+        None if fewer than six horizons are ``tested``.
+    """
+
+    transforms: pd.DataFrame
+    test: Berkowitz | None
+
+    @property
+    def verdict(self) -> str:
+        """What the test says, at the 5% level."""
+        if (test := self.test) is None:
+            return (
+                f"The history shows the outcomes of {self.transforms['tested'].sum()} horizons that do not "
+                f"overlap, and Berkowitz's test needs {FEWEST_OUTCOMES} that differ."
+            )
+        found = "rejects" if test.p_value <= 0.05 else "does not reject"
+        return (
+            f"On {test.count} horizons that do not overlap, Berkowitz's test {found} the densities as "
+            f"forecasts (p = {test.p_value:.2g}). Risk-neutral densities hold the price of risk, so they "
+            "need not pass, and a few dozen outcomes reveal only gross errors."
+        )
+
+
+def calibrate(outcomes: pd.DataFrame) -> Calibration:
+    """From the ``end``, ``realised`` price and normal ``score`` of each quote date, in ascending order."""
+    tested = _apart(outcomes.index, outcomes["end"])
+    transforms = outcomes.assign(pit=ndtr(outcomes["score"].to_numpy(float)), tested=tested)
+    scores = outcomes["score"].to_numpy(float)[tested]
+    enough = np.unique(scores).size >= FEWEST_OUTCOMES
+    return Calibration(transforms=transforms, test=berkowitz(scores) if enough else None)
+
+
+def _apart(starts: pd.Index, ends: pd.Series) -> Bools:
+    """The first horizon, and each next one that starts when the last has ended."""
+    chosen, free = np.zeros(len(starts), bool), pd.Timestamp.min
+    for i, (start, end) in enumerate(zip(starts, ends, strict=True)):
+        if start >= free:
+            chosen[i], free = True, end
+    return chosen
+
+
+def berkowitz(scores: Floats) -> Berkowitz:
+    """Test by the exact likelihood, in which the first score has the stationary distribution."""
+    best = int(np.argmax(_profile(scores, _CORRELATIONS)[0]))
+    bracket = _CORRELATIONS[np.clip([best - 1, best + 1], 0, _CORRELATIONS.size - 1)]
+    rho = minimize_scalar(
+        lambda rho: -_profile(scores, rho)[0], bounds=tuple(bracket), options={"xatol": 1e-9}
+    ).x
+    statistic, mean, variance = map(float, _profile(scores, rho))
+    asymptotic = float(chi2.sf(statistic, 3))
+    return Berkowitz(
+        count=scores.size,
+        mean=mean,
+        sd=float(np.sqrt(variance / (1 - rho**2))),
+        autocorrelation=float(rho),
+        statistic=statistic,
+        p_value=asymptotic if scores.size >= _ASYMPTOTIC else _simulated_p_value(statistic, scores.size),
+        asymptotic_p_value=asymptotic,
+    )
+
+
+def _profile(z: Floats, rho: Floats | float) -> tuple[Floats, Floats, Floats]:
+    """Twice the log likelihood ratio, with the best mean and innovation variance at ``rho``.
+
+    Time runs along the first axis of ``z``; its other axes broadcast with ``rho``.
+    """
+    n, total, squares = len(z), z.sum(axis=0), (z * z).sum(axis=0)
+    inner, inner_squares = z[1:-1].sum(axis=0), (z[1:-1] ** 2).sum(axis=0)
+    weight = n - rho * (n - 2)
+    mean = (total - rho * inner) / weight
+    residual = squares - 2 * rho * (z[1:] * z[:-1]).sum(axis=0) + rho**2 * inner_squares
+    variance = np.maximum(residual - (1 - rho) * weight * mean**2, np.finfo(float).tiny) / n
+    return squares - n * (1 + np.log(variance)) + np.log1p(-(rho**2)), mean, variance
+
+
+def _simulated_p_value(statistic: float, count: int) -> float:
+    # The null has no unknown, so this is a table; the fixed seed gives the same scores the same p-value.
+    z = np.random.default_rng(0).standard_normal((count, _NULL_DRAWS))
+    null = _profile(z, _CORRELATIONS[:, None])[0].max(axis=0)
+    return float((1 + np.sum(null >= statistic)) / (1 + _NULL_DRAWS))

@@ -1,0 +1,99 @@
+"""The result of `fit_panel`."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from stateprice._result import Result
+from stateprice.spd.density_fit import QUANTILES
+from stateprice.spd.panel.calibration import Calibration
+
+QUANTILE_COLUMNS = {p: f"quantile_{p:.0%}" for p in QUANTILES}
+# Moves from the forward, as in `DensityFit.tail_probabilities`.
+TAIL_COLUMNS = {
+    move: f"{'fall' if move < 0 else 'rise'}_{abs(move):.0%}" for move in (-0.2, -0.1, -0.05, 0.05, 0.1, 0.2)
+}
+KERNEL_COLUMNS = ("power_risk_aversion", "p_power", "p_monotonicity", "power_coverage", "band_width")
+_SUMMARISED = ("days", "atm_volatility", "model_free_volatility", "skewness", "kurtosis", "fall_10%")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PanelFit(Result):
+    """A state-price density, and with prices a pricing kernel, for each quote date.
+
+    Curves are functions of u = S_T/S_t, the gross return from the date's ``spot``.
+
+    Attributes
+    ----------
+    series : DataFrame
+        A row for each date that has a density: ``days``; ``end``, the horizon's last day; ``spot`` (the
+        quotes', else the history's, else the forward); ``forward``; ``discount``; the ``mean``, ``sd``,
+        ``skewness`` and ``kurtosis`` of the log return from the forward; ``atm_volatility`` and
+        ``model_free_volatility``; the prices ``quantile_1%`` to ``quantile_99%``; the probabilities
+        ``fall_20%`` to ``rise_20%`` of moves from the forward; ``tail_mass``, which is extrapolated;
+        ``quotes_used``; ``random_seed``; ``failed_checks``. With prices also ``power_risk_aversion``,
+        ``p_power``, ``p_monotonicity``, ``power_coverage`` and ``band_width``, NaN where the kernel failed.
+    density_curves : DataFrame
+        ``date``, ``u``, ``density``.
+    kernel_curves : DataFrame
+        ``date``, ``u``, ``estimate``, and the 95% uniform band ``lower`` and ``upper``. Empty without prices.
+    failed : DataFrame
+        By date: the ``stage`` that failed, "density" or "kernel", and the ``reason``.
+    calibration : Calibration or None
+        The densities against what then happened; None without prices.
+    source : str
+    notes : tuple of str
+        What was inferred or assumed.
+    """
+
+    series: pd.DataFrame
+    density_curves: pd.DataFrame
+    kernel_curves: pd.DataFrame
+    failed: pd.DataFrame
+    calibration: Calibration | None
+    source: str
+    notes: tuple[str, ...]
+
+    @property
+    def densities(self) -> dict[pd.Timestamp, pd.Series]:
+        """Each date's density of u, over its central 99.8%."""
+        return {date: curve["density"] for date, curve in _by_date(self.density_curves).items()}
+
+    @property
+    def kernels(self) -> dict[pd.Timestamp, pd.Series]:
+        """Each date's pricing kernel, indexed by u, where both its densities are reliably positive."""
+        return {date: band["estimate"].rename("kernel") for date, band in self.kernel_bands.items()}
+
+    @property
+    def kernel_bands(self) -> dict[pd.Timestamp, pd.DataFrame]:
+        """Each kernel's ``estimate`` with its 95% uniform band, ``lower`` and ``upper``, indexed by u."""
+        return _by_date(self.kernel_curves)
+
+    @property
+    def fan(self) -> pd.DataFrame:
+        """Quantiles of the price at the horizon: a row for each quote date, a column for each probability."""
+        prices = self.series[list(QUANTILE_COLUMNS.values())]
+        return prices.set_axis(pd.Index(QUANTILES, name="probability"), axis=1)
+
+    @property
+    def failures(self) -> dict[pd.Timestamp, str]:
+        """Why a date has no density, or no kernel."""
+        return dict(self.failed["reason"].items())
+
+    def summary(self) -> pd.DataFrame:
+        """The main series: the number of ``dates`` with a value, and its ``median``, ``min`` and ``max``."""
+        names = [name for name in (*_SUMMARISED, *KERNEL_COLUMNS) if name in self.series]
+        values = self.series[names].dropna(axis=1, how="all")
+        return values.agg(["count", "median", "min", "max"]).T.rename(columns={"count": "dates"})
+
+    def _title(self) -> str:
+        first, last = self.series.index[[0, -1]]
+        horizon = "a constant" if self.settings["maturity"] == "constant" else "the expiry nearest"
+        return (
+            f"Panel of {len(self.series)} dates from {first:%Y-%m-%d} to {last:%Y-%m-%d}, "
+            f"at {horizon} {self.settings['days']:g} days"
+        )
+
+
+def _by_date(curves: pd.DataFrame) -> dict[pd.Timestamp, pd.DataFrame]:
+    return {date: curve.drop(columns="date").set_index("u") for date, curve in curves.groupby("date")}
