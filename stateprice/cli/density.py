@@ -38,20 +38,13 @@ def density(
     """Fit the state-price density of one expiry."""
     require_writable(output)
     if compare:
-        if (
-            sensitivity
-            or sampling != options.Sampling()
-            or smoothing != options.Smoothing(keep_strays=smoothing.keep_strays)
-        ):
+        common: dict[str, Any] = {"keep_strays": smoothing.keep_strays, "weights": smoothing.weights}
+        if sensitivity or sampling != options.Sampling() or smoothing != options.Smoothing(**common):
             raise sp.InputError(
                 "--compare fits each method with its defaults. Drop the flags of a single method."
             )
         quotes, maturity = read_files(files, reading)
-        shared: dict[str, Any] = {
-            **asdict(screening),
-            **asdict(running),
-            "keep_strays": smoothing.keep_strays,
-        }
+        shared = common | asdict(screening) | asdict(running)
         finish(sp.compare_densities(quotes, maturity, **shared), output, inputs=files)
         return
     fit = fit_files(files, reading, screening, smoothing, sampling, running)

@@ -12,7 +12,7 @@ from stateprice._types import Floats
 from stateprice.reports import density, references
 from stateprice.reports.page import Chart, Page, Section, Table
 from stateprice.reports.quotes import notes_section, quotes_section
-from stateprice.reports.style import INK, SERIES
+from stateprice.reports.style import INK, SERIES, log_scale
 from stateprice.reports.wording import chance, number
 from stateprice.spd.comparison import DensityComparison
 
@@ -21,13 +21,14 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "held_out_rmse": ("Held-out error", partial(number, digits=3)),
     "held_out_inside": ("Held out, inside the spread", "{:.0%}".format),
     "rmse": ("Error in the fit", partial(number, digits=3)),
-    "r_squared": ("R²", "{:.6f}".format),
+    "r_squared": ("R²", "{:.8f}".format),
     "modes": ("Modes", "{:.0f}".format),
     "failed_checks": ("Failed checks", "{:.0f}".format),
 }
 _NOTE = (
     "Errors are root mean squares in price units. R² is that of call prices, as in Abadir and Rockinger "
-    "(2003); it is near one for any method, so it ranks them poorly."
+    "(2003); it is near one for any method, so it ranks them poorly. Each method has its default weights "
+    "unless `weights` is set; equal ones favour the error, and precision the share inside the spread."
 )
 
 
@@ -101,7 +102,7 @@ def _overlay(comparison: DensityComparison, logarithmic: bool, axes: Axes) -> No
     for (method, fit), colour, dash in zip(comparison.fits.items(), cycle((*SERIES, INK)), cycle(_DASHES)):
         axes.plot(x, fit.pdf(x), color=colour, linestyle=dash, linewidth=1.3, label=method)
     if logarithmic:
-        axes.set(yscale="log", ylim=(best.pdf(x).min() / 10, 2 * best.pdf(x).max()))
+        log_scale(axes, "y", best.pdf(x).min() / 10, 2 * best.pdf(x).max())
     else:
         band = best.band()
         axes.fill_between(band["strike"], band["lower"], band["upper"], color=SERIES[0], alpha=0.2, lw=0)

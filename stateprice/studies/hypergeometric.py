@@ -54,8 +54,8 @@ def _figures(comparison: DensityComparison) -> pd.DataFrame:
         comparison.fits[method].summary().loc["adjusted_r_squared", "value"] for method in scores.index
     ]
     columns = {
-        "R²": scores["r_squared"].map("{:.6f}".format),
-        "Adjusted R²": np.char.mod("%.6f", adjusted),
+        "R²": scores["r_squared"].map("{:.8f}".format),
+        "Adjusted R²": np.char.mod("%.8f", adjusted),
         "Paper's R²": ["{} to {}".format(*_PAPER[method]) for method in scores.index],
         "Error": scores["rmse"],
         "Held-out error": scores["held_out_rmse"],
@@ -67,7 +67,7 @@ def _findings(scores: pd.DataFrame, source: str) -> tuple[str, ...]:
     by_fit, unseen = scores["r_squared"].idxmax(), scores["held_out_rmse"].idxmin()
     agreement = "as in the paper" if by_fit == "hypergeometric" else "where the paper has the hypergeometric"
     return (
-        f"On {source} the {by_fit} family has the highest R², {scores['r_squared'].max():.6f}, {agreement}.",
+        f"On {source} the {by_fit} family has the highest R², {scores['r_squared'].max():.8f}, {agreement}.",
         f"On strikes left out of the fit the {unseen} family is best, with an error of "
         f"{scores['held_out_rmse'].min():.3g} price units.",
         f"R² flatters: the worst family still has {scores['r_squared'].min():.4f}, with an error "
