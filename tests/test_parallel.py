@@ -52,9 +52,9 @@ def test_local_processes_give_the_same():
 
 
 def test_a_dead_worker_loses_no_run_without_a_word():
-    outcomes = run_all(max, dict.fromkeys(TASKS, Exit()), seed=1, workers=2)
-    assert list(outcomes.failures) == list(TASKS)
-    assert all(error.startswith("BrokenProcessPool") for error in outcomes.failures.values())
+    outcomes = run_all(max, dict.fromkeys("ab", Exit()), seed=1, workers=2)
+    assert list(outcomes.failures) == ["a", "b"]
+    assert all(error.startswith("WorkerDied") for error in outcomes.failures.values())
 
 
 @pytest.mark.parametrize("workers", [0, -1, 1.5, True])

@@ -1,12 +1,15 @@
 """Options that several commands take. Each has the name and the default of the Python argument."""
 
 import re
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from stateprice._cluster import connect
 from stateprice._errors import InputError
 
 
@@ -120,6 +123,22 @@ class Sampling:
     tune: Annotated[int | None, Option(help="Tuning steps in each chain. The default suits it too.")] = None
     chains: Annotated[int, Option(help="The number of chains.")] = 4
     cores: Annotated[int, Option(help="Processes that run the chains.")] = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Workers:
+    """Where independent tasks run."""
+
+    workers: Annotated[
+        int | None, Option(help="Processes; by default one for each core. The figures do not depend on it.")
+    ] = None
+    scheduler: Annotated[
+        str | None, text("ADDRESS", "Run on the Dask cluster whose scheduler is here, as tcp://HOST:8786.")
+    ] = None
+
+    def executor(self) -> AbstractContextManager[Executor | None]:
+        """Yields the cluster's executor, or None for local processes. Pass it on together with `workers`."""
+        return connect(self.scheduler)
 
 
 @dataclass(frozen=True, kw_only=True)

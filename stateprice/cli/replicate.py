@@ -21,7 +21,7 @@ Runs = Annotated[int, Option(help="Simulated samples of each case.")]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Repeating:
+class Repeating(options.Workers):
     """What every study takes, besides a number of runs with a default of its own."""
 
     output: Annotated[
@@ -30,9 +30,6 @@ class Repeating:
     random_seed: Annotated[
         int, Option("--seed", "--random-seed", help="Another seed draws other samples.")
     ] = 0
-    workers: Annotated[
-        int | None, Option(help="Processes; by default one for each core. The figures do not depend on it.")
-    ] = None
     progressbar: Annotated[
         bool, Option("--progress/--no-progress", help="Show progress bars in a terminal.")
     ] = True
@@ -44,7 +41,9 @@ class Repeating:
 
         require_writable(self.output or options.DEFAULT_OUTPUT)
         seed = resolve_seed(self.random_seed)
-        return Plan(runs=runs, seed=seed, workers=self.workers, progressbar=self.progressbar)
+        return Plan(
+            runs=runs, seed=seed, workers=self.workers, scheduler=self.scheduler, progressbar=self.progressbar
+        )
 
     def finish(self, study: "Study", inputs: list[Path]) -> None:
         """Print the tables, then end as every command does."""

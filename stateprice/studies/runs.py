@@ -8,6 +8,7 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
+from stateprice._cluster import connect
 from stateprice._errors import InputError
 from stateprice._parallel import run_all
 from stateprice._result import Check
@@ -18,11 +19,12 @@ _NAMED_FAILURES = 3
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """How often each case of a study runs, and on how many processes (by default, one for each core)."""
+    """How often each case of a study runs, and where: on local processes, or at a Dask scheduler."""
 
     runs: int
     seed: int
     workers: int | None = None
+    scheduler: str | None = None
     progressbar: bool = True
 
     def __post_init__(self) -> None:
@@ -41,14 +43,16 @@ def repeat(
     """A row for each run of ``experiment(case, rng)``: its "case", its figures and its "failure", if any."""
     # The cases alternate, so that more runs extend a study and do not redraw it.
     tasks = {f"{case} {run}": case for run in range(1, plan.runs + 1) for case in cases}
-    outcomes = run_all(
-        partial(_measured, experiment),
-        tasks,
-        seed=plan.seed,
-        workers=plan.workers,
-        description="Simulating",
-        progressbar=plan.progressbar,
-    )
+    with connect(plan.scheduler) as executor:
+        outcomes = run_all(
+            partial(_measured, experiment),
+            tasks,
+            seed=plan.seed,
+            workers=plan.workers,
+            executor=executor,
+            description="Simulating",
+            progressbar=plan.progressbar,
+        )
     if lost := set(cases) - {tasks[name] for name in outcomes.values}:
         name = next(name for name in outcomes.failures if tasks[name] in lost)
         raise InputError(

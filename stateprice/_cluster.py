@@ -1,0 +1,62 @@
+"""A Dask cluster, as a `concurrent.futures` executor."""
+
+import logging
+import re
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from importlib.metadata import version
+from typing import Any
+
+from stateprice._errors import InputError
+
+_CONNECT_SECONDS = 5.0
+# Dask would fill in a missing host or port from its configuration, or start a cluster of its own.
+_ADDRESS = re.compile(r"(\w+://)?([\w.-]+|\[[0-9A-Fa-f:.]+\]):(?P<port>\d+)")
+
+
+@contextmanager
+def connect(scheduler: str | None) -> Iterator[Executor | None]:
+    """Yield an executor on the Dask scheduler at this address, or None if there is no address.
+
+    Tasks and results pass through the scheduler, so no other address is contacted. The cluster stays up.
+    """
+    if scheduler is None:
+        yield None
+        return
+    with _client(scheduler) as client:
+        _check_workers(client, scheduler)
+        yield client.get_executor(pure=False)
+
+
+def _client(address: str) -> Any:
+    match = _ADDRESS.fullmatch(address)
+    if not match or not 0 < int(match["port"]) < 2**16:
+        raise InputError(f"`scheduler` must give a host and a port, as tcp://HOST:8786; got {address!r}.")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "`scheduler` needs Dask, which is not installed. Install the extra, stateprice[dask], "
+            "or leave the option out to use this machine's cores."
+        ) from None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, direct_to_workers=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"No Dask scheduler answered at {address} ({str(error) or type(error).__name__}). Check the "
+            "address that `dask scheduler` printed, or leave `scheduler` out to use this machine's cores."
+        ) from error
+
+
+def _check_workers(client: Any, address: str) -> None:
+    """Another version would give other figures, and a missing one would fail every task."""
+    ours = version("stateprice")
+    if not client.nthreads():
+        logging.getLogger("stateprice").warning("The scheduler at %s has no workers. Waiting.", address)
+        client.wait_for_workers(1)
+    for worker, theirs in client.run(version, "stateprice", on_error="return").items():
+        # A worker that has just left answers with a broken connection, and takes no tasks.
+        if theirs != ours and not isinstance(theirs, OSError):
+            found = f"stateprice {theirs}" if isinstance(theirs, str) else "no stateprice"
+            raise InputError(f"The Dask worker at {worker} has {found}. Install version {ours} on each.")
