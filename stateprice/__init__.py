@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from stateprice.models.diffusion.fit import fit_diffusion
     from stateprice.models.diffusion.result import DiffusionFit
     from stateprice.models.sensitivity_result import Sensitivity
+    from stateprice.models.shape.fit import fit_shape_invariant
+    from stateprice.models.shape.result import ShapeFit
     from stateprice.reports.output import plot, report
     from stateprice.reports.storage import load, save
     from stateprice.spd.banded import BandTest, uniform_sheet
@@ -52,6 +54,7 @@ _HOMES = {
     "KernelFit": "spd.kernel.result",
     "PanelFit": "spd.panel.result",
     "Sensitivity": "models.sensitivity_result",
+    "ShapeFit": "models.shape.result",
     "SurfaceFit": "spd.surface.result",
     "bandwidth_model": "models.bandwidth",
     "compare_densities": "spd.comparison",
@@ -60,6 +63,7 @@ _HOMES = {
     "fit_diffusion": "models.diffusion.fit",
     "fit_hypergeometric_sample": "spd.hypergeometric.sample",
     "fit_pricing_kernel": "spd.kernel.fit",
+    "fit_shape_invariant": "models.shape.fit",
     "fit_surface": "spd.surface.fit",
     "load": "reports.storage",
     "loo_predict": "likelihoods.loo",
@@ -91,6 +95,7 @@ __all__ = [
     "KernelFit",
     "PanelFit",
     "Sensitivity",
+    "ShapeFit",
     "StatepriceWarning",
     "SurfaceFit",
     "__version__",
@@ -101,6 +106,7 @@ __all__ = [
     "fit_diffusion",
     "fit_hypergeometric_sample",
     "fit_pricing_kernel",
+    "fit_shape_invariant",
     "fit_surface",
     "load",
     "loo_predict",

@@ -24,6 +24,7 @@ from stateprice.models.hypergeometric.draws import KummerDraws
 from stateprice.models.hypergeometric.posterior import KummerPosterior
 from stateprice.models.priors import Prior
 from stateprice.models.sensitivity_result import Sensitivity
+from stateprice.models.shape.result import ShapeFit
 from stateprice.models.table_fit import TableFit
 from stateprice.reports.codec import decode, encode
 from stateprice.reports.files import whole_file
@@ -88,6 +89,7 @@ CLASSES: dict[str, type] = {
     "prior": Prior,
     "rookley": LocalCubic,
     "sensitivity": Sensitivity,
+    "shape_fit": ShapeFit,
     "smile": Smile,
     "smoother": Smoother,
     "spliced": Spliced,

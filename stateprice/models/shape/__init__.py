@@ -1,0 +1,1 @@
+"""The shape invariant model of Grith, Härdle and Park (2013): one curve, shifted and scaled."""
