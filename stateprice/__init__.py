@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from stateprice.spd.hypergeometric.sample_fit import HypergeometricSampleFit
     from stateprice.spd.kernel.fit import fit_pricing_kernel
     from stateprice.spd.kernel.result import KernelFit
+    from stateprice.spd.panel.fit import fit_panel
     from stateprice.spd.panel.result import PanelFit
     from stateprice.spd.sensitivity import prior_sensitivity
     from stateprice.spd.surface.fit import fit_surface
@@ -62,6 +63,7 @@ _HOMES = {
     "fit_density": "spd.density",
     "fit_diffusion": "models.diffusion.fit",
     "fit_hypergeometric_sample": "spd.hypergeometric.sample",
+    "fit_panel": "spd.panel.fit",
     "fit_pricing_kernel": "spd.kernel.fit",
     "fit_shape_invariant": "models.shape.fit",
     "fit_surface": "spd.surface.fit",
@@ -105,6 +107,7 @@ __all__ = [
     "fit_density",
     "fit_diffusion",
     "fit_hypergeometric_sample",
+    "fit_panel",
     "fit_pricing_kernel",
     "fit_shape_invariant",
     "fit_surface",

@@ -1,6 +1,7 @@
 """Densities against what then happened: probability integral transforms and Berkowitz's (2001) test."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -131,7 +132,11 @@ def _profile(z: Floats, rho: Floats | float) -> tuple[Floats, Floats, Floats]:
 
 
 def _simulated_p_value(statistic: float, count: int) -> float:
+    return float((1 + np.sum(_null_statistics(count) >= statistic)) / (1 + _NULL_DRAWS))
+
+
+@lru_cache(maxsize=8)
+def _null_statistics(count: int) -> Floats:
     # The null has no unknown, so this is a table; the fixed seed gives the same scores the same p-value.
     z = np.random.default_rng(0).standard_normal((count, _NULL_DRAWS))
-    null = _profile(z, _CORRELATIONS[:, None])[0].max(axis=0)
-    return float((1 + np.sum(null >= statistic)) / (1 + _NULL_DRAWS))
+    return _profile(z, _CORRELATIONS[:, None])[0].max(axis=0)

@@ -1,0 +1,103 @@
+"""The work of one quote date, and the short record that it leaves."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from stateprice._errors import InputError
+from stateprice._result import Result
+from stateprice.market.selection import DAYS_PER_YEAR
+from stateprice.spd.density import fit_density
+from stateprice.spd.density_fit import DensityFit
+from stateprice.spd.kernel.fit import fit_pricing_kernel
+from stateprice.spd.kernel.result import KernelFit
+from stateprice.spd.panel.maturity import Horizon
+from stateprice.spd.panel.result import QUANTILE_COLUMNS, TAIL_COLUMNS
+
+# The record holds the quantile at each of these normal scores, so that an outcome can be placed later.
+SCORES = np.linspace(-6, 6, 121)
+_POINTS = 101
+_WING = 0.001
+
+# ``figures`` and ``failed_checks``, the arrays ``quantiles`` and ``density``, and with a history either the
+# array ``kernel`` or the ``kernel_failure``.
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Day:
+    """All that one date may know: the quotes of its chosen expiries, and the closes up to it."""
+
+    expiries: tuple[pd.DataFrame, ...]
+    history: pd.Series | None
+    close: float | None
+    horizon: Horizon
+    density_options: dict[str, Any]
+    kernel_options: dict[str, Any]
+    seed: int
+
+
+def fit_day(day: Day, _rng: np.random.Generator) -> Record:
+    """Fit a date. It uses its own seed, since the runner's generator depends on the other dates."""
+    quiet: dict[str, Any] = {"random_seed": day.seed, "progressbar": False}
+    options = day.density_options | quiet
+    fits = [fit_density(quotes, **options) for quotes in day.expiries]
+    density = day.horizon.density(fits, options)
+    spot = density.chain.spot or day.close or density.forward
+    record = _density_record(density, spot)
+    if day.horizon.maturity == "constant":
+        record["figures"]["near_days"] = fits[0].tau * DAYS_PER_YEAR if len(fits) == 2 else 0.0
+        record["figures"]["far_days"] = fits[-1].tau * DAYS_PER_YEAR
+    if day.history is None:
+        return record
+    try:
+        kernel = fit_pricing_kernel(density, day.history, **day.kernel_options, **quiet)
+        return record | _kernel_record(kernel, record["figures"])
+    except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
+        return record | {"kernel_failure": str(error)}
+
+
+def _density_record(density: DensityFit, spot: float) -> Record:
+    moves = np.array(list(TAIL_COLUMNS))
+    strikes = density.forward * (1 + moves)
+    tails = np.where(moves < 0, density.cdf(strikes), density.sf(strikes))
+    figures = {
+        "days": density.tau * DAYS_PER_YEAR,
+        "spot": spot,
+        "forward": density.forward,
+        "discount": density.discount,
+        **density.moments()["log_return"].to_dict(),
+        "atm_volatility": density.implied_volatility(density.forward),
+        "model_free_volatility": density.model_free_volatility,
+        **dict(zip(QUANTILE_COLUMNS.values(), density.ppf(list(QUANTILE_COLUMNS)), strict=True)),
+        **dict(zip(TAIL_COLUMNS.values(), tails, strict=True)),
+        "tail_mass": sum(density.tail_mass),
+    }
+    low, high = density.ppf([_WING, 1 - _WING])
+    price = np.linspace(low, high, _POINTS)
+    return {
+        "figures": {name: float(value) for name, value in figures.items()}
+        | {"quotes_used": len(density.chain.quotes)},
+        "failed_checks": _failed_checks(density),
+        "quantiles": density.distribution.quantile(ndtr(SCORES)),
+        "density": np.column_stack([price / spot, spot * density.pdf(price)]),
+    }
+
+
+def _kernel_record(kernel: KernelFit, figures: dict[str, float]) -> Record:
+    band = kernel.band()
+    band["log_return"] = np.exp(band["log_return"]) * kernel.spot / figures["spot"]
+    tests = {"p_power": kernel.test_power().p_value, "p_monotonicity": kernel.test_monotonicity().p_value}
+    more = {"power_risk_aversion": kernel.power_fit[1], **tests, **kernel.indicators()}
+    return {
+        "figures": figures | {name: float(value) for name, value in more.items()},
+        "failed_checks": _failed_checks(kernel),
+        "kernel": band.to_numpy(float),
+    }
+
+
+def _failed_checks(result: Result) -> str:
+    return ", ".join(dict.fromkeys(check.name for check in result.checks if not check.passed))

@@ -1,0 +1,255 @@
+"""`fit_panel`: a density and a pricing kernel for each quote date."""
+
+import hashlib
+import os
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from inspect import signature
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stateprice._errors import InputError
+from stateprice._parallel import run_all
+from stateprice._result import resolve_seed, software_versions
+from stateprice._types import Seed
+from stateprice._version import __version__
+from stateprice.market.selection import DAYS_PER_YEAR, series_labels
+from stateprice.market.validation import number_option, require_choice, standardize
+from stateprice.models.priors import positive
+from stateprice.spd.density import METHODS, fit_density
+from stateprice.spd.panel.calibration import calibrate
+from stateprice.spd.panel.day import Day, fit_day
+from stateprice.spd.panel.maturity import MATURITIES, Horizon
+from stateprice.spd.panel.outcomes import close_on, dated_prices, known_on, outcomes
+from stateprice.spd.panel.result import PanelFit
+from stateprice.spd.panel.store import Store
+from stateprice.spd.panel.tables import (
+    Records,
+    curve_table,
+    failure_table,
+    panel_checks,
+    panel_notes,
+    series_table,
+)
+from stateprice.spd.physical.fit import METHODS as PHYSICAL_METHODS
+
+_KERNEL_OPTIONS = ("physical", "window", "overlapping", "premium", "limits")
+# What `fit_density` takes, less what differs from date to date.
+_DENSITY_OPTIONS = tuple(
+    name
+    for name in signature(fit_density).parameters
+    if name not in ("quotes", "expiry", "date", "forward", "cores", "random_seed", "progressbar")
+)
+# Monthly expiries are up to 35 days apart, so one is always within 18 days of 30.
+_WITHIN = 0.6
+_SEED_FILE = "seed.txt"
+
+
+def fit_panel(
+    quotes: pd.DataFrame,
+    prices: pd.Series | None = None,
+    days: float = 30,
+    executor: Executor | None = None,
+    *,
+    maturity: str = "nearest",
+    within: float | None = None,
+    workers: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    random_seed: Seed = None,
+    progressbar: bool = True,
+    **options: Any,
+) -> PanelFit:
+    """Estimate a state-price density, and with prices a pricing kernel, for each quote date.
+
+    A date is fitted from its own quotes and the history up to it, with a seed that depends on the panel's
+    seed and the date alone. One that fails is listed in ``failures`` and does not stop the rest.
+
+    Parameters
+    ----------
+    quotes : DataFrame
+        From `read_quotes`, with a ``date`` in every row.
+    prices : Series, optional
+        The underlying's history, from `read_prices`. Prices after a date serve only to test its density.
+    days : float
+        The horizon, in calendar days.
+    executor : Executor, optional
+        Takes the place of the local processes, and is left running.
+    maturity : {"nearest", "constant"}
+        The expiry nearest to ``days``, or exactly ``days``, by interpolating total variance at fixed
+        forward moneyness between the expiries either side.
+    within : float, optional
+        How many days from ``days`` the nearest expiry may lie; by default 60% of ``days``. At a constant
+        maturity it limits a later expiry that has no earlier one to be interpolated with.
+    workers : int, optional
+        The number of local processes; by default one for each core. With more than one, a script must
+        make this call under ``if __name__ == "__main__":``.
+    checkpoint : path, optional
+        A folder that keeps each finished date, so that the same call resumes a run that was stopped.
+    random_seed : int or Generator, optional
+        By default the checkpoint's, if it has one.
+    progressbar : bool
+    **options
+        Those of `fit_density`, such as ``method`` and ``min_days``; and ``physical``, ``window``,
+        ``overlapping``, ``premium`` and ``limits``, as in `fit_pricing_kernel`.
+
+    Returns
+    -------
+    PanelFit
+
+    Raises
+    ------
+    InputError
+        If no date can be fitted, or the checkpoint is of other data or options.
+
+    Examples
+    --------
+    >>> import stateprice as sp
+    >>> panel = sp.fit_panel(sp.simulate_panel(2, random_seed=1), workers=1, random_seed=1)
+    >>> panel.series["days"].round().tolist()
+    [35.0, 32.0]
+    """
+    horizon = _horizon(days, maturity, within, options.get("min_days"))
+    shared = {"horizon": horizon, **_split(options, kernels=prices is not None)}
+    prices = None if prices is None else dated_prices(prices)
+    rows = _dated_rows(quotes)
+    seed = _seed(random_seed, checkpoint)
+    settings = {"days": horizon.days, "maturity": maturity, "within": horizon.within}
+    settings |= shared["density_options"] | shared["kernel_options"] | {"random_seed": seed}
+    store = None if checkpoint is None else _store(Path(checkpoint), rows, prices, settings)
+
+    tasks, ends, failures = {}, {}, {}
+    for date, listed, members in _dates(rows):
+        try:
+            chosen = horizon.choose(listed)
+        except InputError as error:
+            failures[date] = str(error)
+            continue
+        name = f"{date:%Y-%m-%d}"
+        tasks[name] = _day(date, [quotes.iloc[members[label]] for label in chosen], prices, seed, shared)
+        ends[name] = _end(date, rows.iloc[members[chosen[0]]], horizon)
+    running: dict[str, Any] = {"workers": workers, "executor": executor, "progressbar": progressbar}
+    done = run_all(fit_day, tasks, seed=seed, store=store, description="Fitting dates", **running)
+    records = {pd.Timestamp(name): record | {"end": ends[name]} for name, record in done.values.items()}
+    failures |= {pd.Timestamp(name): why.removeprefix("InputError: ") for name, why in done.failures.items()}
+    return _assemble(records, failures, quotes, prices, horizon, settings)
+
+
+def _horizon(days: float, maturity: str, within: float | None, min_days: float | None) -> Horizon:
+    require_choice("maturity", maturity, MATURITIES)
+    days, within = positive("days", days), number_option("within", within, positive=True)
+    least = number_option("min_days", min_days, positive=False) or 0.0
+    return Horizon(days, maturity, within or _WITHIN * days, least)
+
+
+def _split(options: dict[str, Any], *, kernels: bool) -> dict[str, Any]:
+    if unknown := sorted(set(options) - {*_DENSITY_OPTIONS, *_KERNEL_OPTIONS}):
+        known = ", ".join((*_DENSITY_OPTIONS, *_KERNEL_OPTIONS))
+        raise InputError(f"`{unknown[0]}` is not an option of a panel. Its fits take {known}.")
+    kernel = {name: options[name] for name in _KERNEL_OPTIONS if options.get(name) is not None}
+    if kernel and not kernels:
+        raise InputError(f"`{next(iter(kernel))}` belongs to the pricing kernel. Give `prices`, or drop it.")
+    require_choice("method", options.get("method", METHODS[0]), METHODS)
+    require_choice("physical", kernel.get("physical", PHYSICAL_METHODS[0]), PHYSICAL_METHODS)
+    if not isinstance(options.get("prior", ""), str):
+        # A live distribution could be neither saved nor told from another in a checkpoint.
+        raise InputError("A panel takes `prior` by name, such as 'cauchy'. Use `fit_density` for any other.")
+    density = {name: options[name] for name in _DENSITY_OPTIONS if name in options}
+    return {"density_options": density, "kernel_options": kernel}
+
+
+def _dated_rows(quotes: pd.DataFrame) -> pd.DataFrame:
+    rows = standardize(quotes)
+    if undated := int(rows["date"].isna().sum()):
+        raise InputError(
+            f"A panel needs the `date` of every quote, and {undated} of {len(rows)} have none. Fill them in, "
+            "or use `fit_density` for a single chain."
+        )
+    return rows
+
+
+def _dates(rows: pd.DataFrame) -> Iterator[tuple[pd.Timestamp, pd.Series, dict[int, np.ndarray]]]:
+    """Each date, with the days to each of its expiries and the positions of their quotes."""
+    groups = rows.groupby(series_labels(rows))
+    for date, tau in groups["tau"].median().groupby(groups["date"].first()):
+        yield date, tau * DAYS_PER_YEAR, groups.indices
+
+
+def _day(
+    date: pd.Timestamp,
+    expiries: list[pd.DataFrame],
+    prices: pd.Series | None,
+    seed: int,
+    shared: dict[str, Any],
+) -> Day:
+    history, close = (None, None) if prices is None else (known_on(prices, date), close_on(prices, date))
+    return Day(expiries=tuple(expiries), history=history, close=close, seed=_date_seed(seed, date), **shared)
+
+
+def _date_seed(seed: int, date: pd.Timestamp) -> int:
+    return resolve_seed(np.random.default_rng([seed, date.toordinal()]))
+
+
+def _end(date: pd.Timestamp, rows: pd.DataFrame, horizon: Horizon) -> pd.Timestamp:
+    if horizon.maturity == "constant":
+        return date + pd.Timedelta(days=round(horizon.days))
+    expiry = rows["expiry"].iloc[0]
+    return (
+        date + pd.Timedelta(days=round(rows["tau"].median() * DAYS_PER_YEAR)) if pd.isna(expiry) else expiry
+    )
+
+
+def _seed(random_seed: Seed, checkpoint: str | os.PathLike[str] | None) -> int:
+    kept = None if checkpoint is None else Path(checkpoint).expanduser() / _SEED_FILE
+    if random_seed is not None or kept is None or not kept.is_file():
+        return resolve_seed(random_seed)
+    text = kept.read_text("ascii", "replace").strip()
+    if not text.isdecimal():
+        raise InputError(f"The seed in {kept} is damaged. Give `random_seed`, or choose another folder.")
+    return int(text)
+
+
+def _store(folder: Path, rows: pd.DataFrame, prices: pd.Series | None, settings: dict[str, Any]) -> Store:
+    digest = hashlib.sha256(repr((__version__, sorted(settings.items()))).encode())
+    digest.update(pd.util.hash_pandas_object(rows).to_numpy().tobytes())
+    if prices is not None:
+        digest.update(prices.index.as_unit("ns").to_numpy().tobytes() + prices.to_numpy(float).tobytes())
+    store = Store(folder, digest.hexdigest())
+    if not (kept := store.folder / _SEED_FILE).exists():
+        kept.write_text(f"{settings['random_seed']}\n")
+    return store
+
+
+def _assemble(
+    records: Records,
+    failures: dict[pd.Timestamp, str],
+    quotes: pd.DataFrame,
+    prices: pd.Series | None,
+    horizon: Horizon,
+    settings: dict[str, Any],
+) -> PanelFit:
+    if not records:
+        commonest = Counter(failures.values()).most_common(1)[0][0]
+        raise InputError(f"None of {len(failures)} dates could be fitted. The commonest reason: {commonest}")
+    seeds = {date: _date_seed(settings["random_seed"], date) for date in records}
+    series, failed = (
+        series_table(records, seeds, kernels=prices is not None),
+        failure_table(records, failures),
+    )
+    calibration = None if prices is None else calibrate(outcomes(series, records, prices))
+    source = quotes.attrs.get("source", "")
+    return PanelFit(
+        series=series,
+        density_curves=curve_table(records, "density", ["u", "density"]),
+        kernel_curves=curve_table(records, "kernel", ["u", "estimate", "lower", "upper"]),
+        failed=failed,
+        calibration=calibration,
+        source=", ".join(map(str, source)) if isinstance(source, list | tuple) else str(source),
+        notes=(*quotes.attrs.get("notes", ()), *panel_notes(series, horizon, calibration)),
+        checks=panel_checks(series, failed, kernels=prices is not None),
+        settings=settings,
+        versions=software_versions(),
+    )

@@ -1,0 +1,130 @@
+"""One date's density at the panel's horizon: of the nearest expiry, or between two expiries."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stateprice._errors import InputError
+from stateprice._result import Check
+from stateprice._types import Floats
+from stateprice.market.black import black_price, black_vega
+from stateprice.market.selection import DAYS_PER_YEAR
+from stateprice.spd.density import fit_density
+from stateprice.spd.density_fit import DensityFit
+
+MATURITIES = ("nearest", "constant")
+# An expiry within this many days of a constant maturity is that maturity.
+_SAME_DAYS = 0.01
+# These judge the market's quotes, and have done their work before any are interpolated.
+_SCREENING = ("root", "rate", "max_volatility", "min_days")
+# A fitted price below this share of the forward is too small to imply a volatility.
+_REMOTE = 1e-200
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """The maturity wanted, and how many days from it an expiry that stands alone may lie."""
+
+    days: float
+    maturity: str
+    within: float
+    min_days: float
+
+    def choose(self, listed: pd.Series) -> list[int]:
+        """The labels of the one or two expiries to fit, out of a date's days to each expiry."""
+        live = listed[(listed > 0) & (listed >= self.min_days)].sort_values()
+        miss = (live - self.days).abs()
+        if self.maturity == "constant" and not (miss <= _SAME_DAYS).any():
+            before, after = live[live < self.days], live[live > self.days]
+            if before.size and after.size:
+                return [before.index[-1], after.index[0]]
+            miss = miss[after.index]
+        if (miss <= self.within).any():
+            return [miss.idxmin()]
+        problem = (
+            f"No two expiries lie either side of {self.days:g} days, and no later one is within"
+            if self.maturity == "constant"
+            else f"No expiry is near {self.days:g} days, within"
+        )
+        days = ", ".join(f"{value:.4g}" for value in live) or "none"
+        raise InputError(
+            f"{problem} {self.within:g}. Days to each expiry: {days}. Change `days` or `within`."
+        )
+
+    def density(self, fits: Sequence[DensityFit], options: dict[str, Any]) -> DensityFit:
+        """The density at this horizon, from the fits of the expiries that were chosen."""
+        if self.maturity == "nearest" or abs(fits[0].tau * DAYS_PER_YEAR - self.days) <= _SAME_DAYS:
+            return fits[0]
+        return _interpolate(fits, self.days / DAYS_PER_YEAR, options)
+
+
+def _interpolate(fits: Sequence[DensityFit], tau: float, options: dict[str, Any]) -> DensityFit:
+    """Total variance, ln F and ln D are linear in maturity. Without a nearer expiry they start from today."""
+    near, far = fits[0], fits[-1]
+    if len(fits) == 1:
+        weights = np.array([tau / far.tau])
+        forward = far.forward ** weights[0] * (far.chain.spot or far.forward) ** (1 - weights[0])
+    else:
+        weights = np.array([far.tau - tau, tau - near.tau]) / (far.tau - near.tau)
+        forward = np.exp(weights @ np.log([near.forward, far.forward]))
+    rate = float(-weights @ np.log([fit.discount for fit in fits]) / tau)
+    quotes = _quotes(fits, weights, tau, forward, np.exp(-rate * tau))
+    own = {name: value for name, value in options.items() if name not in _SCREENING}
+    blend = fit_density(quotes, forward=float(forward), rate=rate, **own)
+    inherited = [check for fit in fits for check in fit.checks if not check.passed]
+    return replace(blend, checks=(*blend.checks, *inherited, _calendar_check(near, far)))
+
+
+def _quotes(
+    fits: Sequence[DensityFit], weights: Floats, tau: float, forward: float, discount: float
+) -> pd.DataFrame:
+    """The quotes of the expiry that gives most of the variance, moved to ``tau`` along the other's smile.
+
+    Two fitted smiles would blend into quotes without scatter, from which no noise could be estimated.
+    """
+    lead = int(np.argmax(weights * [_variance(fit, np.zeros(1))[0] for fit in fits]))
+    chain = fits[lead].chain
+    k, volatility, precision = _by_strike(fits[lead])
+    variance, margin = weights[lead] * volatility**2, weights[lead] * volatility * precision
+    if len(fits) == 2:
+        other, weight = fits[1 - lead], weights[1 - lead]
+        theirs, (knots, _, their_precision) = _variance(other, k), _by_strike(other)
+        variance += weight * theirs
+        margin += weight * np.sqrt(theirs) * np.interp(k, knots, their_precision)
+    known = np.isfinite(variance)
+    strike, total, is_call = forward * np.exp(k[known]), np.sqrt(variance[known]), k[known] >= 0
+    price = discount * black_price(forward, strike, total, is_call)
+    quotes = pd.DataFrame({"strike": strike, "kind": np.where(is_call, "call", "put"), "tau": tau})
+    quotes = quotes.assign(date=chain.date, spot=chain.spot, exercise="european")
+    if not chain.has_spreads:
+        # Without spreads the tick is the measure of precision, and it is read from the prices.
+        return quotes.assign(price=chain.tick * np.round(price / chain.tick))
+    half_spread = discount * black_vega(forward, strike, total) * margin[known] / total
+    return quotes.assign(bid=np.maximum(price - half_spread, 0), ask=price + half_spread)
+
+
+def _by_strike(fit: DensityFit) -> Floats:
+    """Log moneyness in ascending order, total volatility and its precision; a strike's trades as one."""
+    strikes = fit.chain.quotes.groupby("strike")[["log_moneyness", "total_volatility", "precision"]]
+    return strikes.mean().sort_values("log_moneyness").to_numpy(float).T
+
+
+def _variance(fit: DensityFit, k: Floats) -> Floats:
+    """The fitted total variance at forward moneyness k; NaN where the option is worth nothing."""
+    values = fit.distribution.evaluate(k)
+    priced, variance = np.minimum(values.put, values.call) > _REMOTE, np.full(k.size, np.nan)
+    variance[priced] = fit.implied_volatility(fit.forward * np.exp(k[priced])) ** 2 * fit.tau
+    return variance
+
+
+def _calendar_check(near: DensityFit, far: DensityFit) -> Check:
+    first, second = (_variance(fit, np.zeros(1))[0] for fit in (near, far))
+    return Check(
+        "calendar",
+        second >= first,
+        f"Total variance at the money goes from {first:.3g} to {second:.3g} between the expiries.",
+        "A fall is an arbitrage, so one of them may be stale.",
+    )
