@@ -1,7 +1,9 @@
 import os
-from concurrent.futures import ThreadPoolExecutor
+import subprocess
+import sys
+import weakref
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 
-import numpy as np
 import pytest
 
 import stateprice as sp
@@ -14,13 +16,6 @@ def draw(task, rng):
     if task == 3:
         raise ValueError("no quotes")
     return task + rng.uniform()
-
-
-class Exit:
-    """Ends the process that unpickles it, as a crash would."""
-
-    def __reduce__(self):
-        return os._exit, (1,)
 
 
 def test_a_failed_run_is_named_and_the_others_keep_their_order():
@@ -42,19 +37,63 @@ def test_more_tasks_extend_the_runs_and_another_seed_changes_them():
     assert run_all(draw, first, seed=2, workers=1).values["run 0"] != whole["run 0"]
 
 
-def test_local_processes_give_the_same():
-    # A library's function, since a new process cannot import this module.
-    tasks = {name: np.array([i]) for name, i in TASKS.items()}
-    one, two = (run_all(np.append, tasks, seed=1, workers=workers) for workers in (1, 2))
-    assert not two.failures
-    drawn = [[(task, rng.uniform()) for task, rng in each.values.values()] for each in (one, two)]
-    assert drawn[0] == drawn[1]
+def test_local_processes_give_the_same_and_outlast_a_crash(tmp_path):
+    def fragile(task, rng):
+        if task == 5 and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(1)
+        if task == 9:
+            os._exit(1)
+        print("A task may print.")
+        return draw(task, rng)
+
+    alone, spread = run_all(draw, TASKS, seed=1, workers=1), run_all(fragile, TASKS, seed=1, workers=2)
+    del alone.values["run 9"]
+    assert (tmp_path / "died").exists()
+    assert list(spread.values.items()) == list(alone.values.items())
+    assert spread.failures.pop("run 9").startswith("WorkerDied: each worker that ran it died")
+    assert spread.failures == alone.failures
 
 
-def test_a_dead_worker_loses_no_run_without_a_word():
-    outcomes = run_all(max, dict.fromkeys("ab", Exit()), seed=1, workers=2)
-    assert list(outcomes.failures) == ["a", "b"]
-    assert all(error.startswith("WorkerDied") for error in outcomes.failures.values())
+def test_a_script_needs_no_main_guard(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "import os\n"
+        "from stateprice._parallel import run_all\n"
+        "print('started')\n"
+        "def where(task, rng): return os.getpid()\n"
+        "found = run_all(where, {'a': 1, 'b': 2}, seed=0, workers=2).values\n"
+        "print(len(found), os.getpid() in found.values())\n"
+    )
+    ran = subprocess.run([sys.executable, "-W", "error", script], capture_output=True, text=True, check=True)
+    assert (ran.stdout, ran.stderr) == ("started\n2 False\n", "")
+
+
+def test_workers_that_cannot_start_stop_the_run(monkeypatch):
+    monkeypatch.setattr("stateprice._processes._START", "raise SystemExit(1)")
+    with pytest.raises(sp.InputError, match=r"end as soon as they start.*`workers=1`"):
+        run_all(draw, TASKS, seed=1, workers=2)
+
+
+def test_submission_is_bounded_and_finished_futures_are_released():
+    alive, counts = weakref.WeakSet(), []
+
+    class Immediate(Executor):
+        def submit(self, call):
+            future = Future()
+            future.set_result(call())
+            alive.add(future)
+            counts.append(len(alive))
+            return future
+
+    tasks = dict.fromkeys(map(str, range(60)), 0)
+    assert len(run_all(draw, tasks, seed=1, executor=Immediate(), workers=2).values) == 60
+    assert 2 <= max(counts) <= 10
+
+
+def test_an_address_is_no_executor():
+    with pytest.raises(sp.InputError, match="`executor` must be"):
+        run_all(draw, TASKS, seed=1, executor="cluster")
 
 
 @pytest.mark.parametrize("workers", [0, -1, 1.5, True])
