@@ -116,10 +116,24 @@ def diffusion(
     repeating.finish(study, [prices] if prices else [])
 
 
+def shape(
+    *,
+    runs: Runs = 100,
+    hierarchical_runs: Annotated[
+        int, Option(help="Samples of each case for the hierarchical model, 200 intervals each; 0 for none.")
+    ] = 5,
+    repeating: Repeating,
+) -> None:
+    """The shape invariant model's errors and coverage, after Grith, Härdle and Park."""
+    from stateprice.studies.shape import replicate_shape
+
+    repeating.finish(replicate_shape(repeating.plan(runs), hierarchical_runs), [])
+
+
 replicate = typer.Typer(
     help="Repeat a paper's experiment, or a study with a known truth.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
-for _study in (bandwidth, density, bands, hypergeometric, diffusion):
+for _study in (bandwidth, density, bands, hypergeometric, diffusion, shape):
     replicate.command()(as_command(_study))

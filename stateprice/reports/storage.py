@@ -24,6 +24,8 @@ from stateprice.models.hypergeometric.draws import KummerDraws
 from stateprice.models.hypergeometric.posterior import KummerPosterior
 from stateprice.models.priors import Prior
 from stateprice.models.sensitivity_result import Sensitivity
+from stateprice.models.shape.hierarchical_density import ShapeData
+from stateprice.models.shape.hierarchical_result import ShapePosterior
 from stateprice.models.shape.result import ShapeFit
 from stateprice.models.table_fit import TableFit
 from stateprice.reports.codec import decode, encode
@@ -89,7 +91,9 @@ CLASSES: dict[str, type] = {
     "prior": Prior,
     "rookley": LocalCubic,
     "sensitivity": Sensitivity,
+    "shape_data": ShapeData,
     "shape_fit": ShapeFit,
+    "shape_posterior": ShapePosterior,
     "smile": Smile,
     "smoother": Smoother,
     "spliced": Spliced,

@@ -15,6 +15,7 @@ from stateprice.studies.study import Comparison, Study
 _REFERENCES = {
     "diffusion": (references.HAERDLE_KLEINOW,),
     "hypergeometric": (references.ABADIR_ROCKINGER,),
+    "shape": (references.GRITH_HAERDLE_PARK,),
     "bands": (references.ROOKLEY, references.HAERDLE_OKHRIN_WANG),
     "bandwidth": (references.ZHANG_BROOKS_KING,),
     "density": (references.BREEDEN_LITZENBERGER, references.ROOKLEY, references.HAERDLE_OKHRIN_WANG),
