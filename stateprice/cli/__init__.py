@@ -17,6 +17,7 @@ from stateprice.cli.density import density
 from stateprice.cli.diffusion import diffusion
 from stateprice.cli.inspect import inspect
 from stateprice.cli.kernel import kernel
+from stateprice.cli.panel import panel
 from stateprice.cli.replicate import replicate
 from stateprice.cli.report import report
 from stateprice.cli.surface import surface
@@ -29,7 +30,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _function in (demo, inspect, density, kernel, surface, diffusion, report):
+for _function in (demo, inspect, density, kernel, surface, panel, diffusion, report):
     app.command()(as_command(_function))
 app.command(cls=SeveralRegressors)(as_command(bandwidth))
 app.add_typer(replicate, name="replicate")

@@ -12,6 +12,7 @@ from stateprice._result import Result
 from stateprice.models.bandwidth_fit import BandwidthFit
 from stateprice.models.diffusion.result import DiffusionFit
 from stateprice.models.sensitivity_result import Sensitivity
+from stateprice.models.shape.result import ShapeFit
 from stateprice.reports import (
     bandwidth,
     comparison,
@@ -19,6 +20,8 @@ from stateprice.reports import (
     diffusion,
     hypergeometric_sample,
     kernel,
+    panel,
+    shape,
     study,
     surface,
 )
@@ -31,6 +34,7 @@ from stateprice.spd.comparison import DensityComparison
 from stateprice.spd.density_fit import DensityFit
 from stateprice.spd.hypergeometric.sample_fit import HypergeometricSampleFit
 from stateprice.spd.kernel.result import KernelFit
+from stateprice.spd.panel.result import PanelFit
 from stateprice.spd.surface.result import SurfaceFit
 from stateprice.studies.study import Study
 
@@ -54,6 +58,8 @@ _REPORTERS: dict[type[Result], Reporter] = {
     DiffusionFit: diffusion,
     HypergeometricSampleFit: hypergeometric_sample,
     KernelFit: kernel,
+    PanelFit: panel,
+    ShapeFit: shape,
     SurfaceFit: surface,
     Study: study,
 }
@@ -64,7 +70,7 @@ def plot(result: Result, kind: str | None = None) -> Figure:
 
     Parameters
     ----------
-    result : BandwidthFit, DensityFit, DiffusionFit, KernelFit, SurfaceFit, Sensitivity or Study
+    result : BandwidthFit, DensityFit, DiffusionFit, KernelFit, PanelFit, ShapeFit, SurfaceFit, Sensitivity or Study
     kind : str, optional
         By default the first of its list. Where there is a figure for each variable, the first is drawn
         unless one is named, as in "trace:sigma". An unknown kind is refused with a list of all.
@@ -76,6 +82,10 @@ def plot(result: Result, kind: str | None = None) -> Figure:
           "absolute_risk_aversion", "utility" and those of the physical density's bandwidth.
         - A surface: "surface", "smiles", "density", "delta", "gamma" (at a reported maturity in days, as in
           "density:28") and those of its bandwidths.
+        - A panel: "fan", "volatility", "skewness", "kurtosis", "falls", "rises"; with prices
+          "power_coverage", "band_width", "calibration"; and those of its shape model, if it has one.
+        - A shape model: "aligned", "curves", "common", "common_risk_aversion", "common_utility",
+          "risk_aversion", "theta" (as in "theta:theta4") and, if hierarchical, "trace" and "rank".
         - A diffusion: "index", "normalised", "drift", "variance", "bandwidths", "balance",
           "rolling_balance", "posterior", "trace", "rank".
         - A sample's distribution: "density", "cdf".
@@ -106,7 +116,7 @@ def report(result: Result, path: str | os.PathLike[str]) -> Path:
 
     Parameters
     ----------
-    result : BandwidthFit, DensityFit, DiffusionFit, KernelFit, SurfaceFit, Sensitivity or Study
+    result : BandwidthFit, DensityFit, DiffusionFit, KernelFit, PanelFit, ShapeFit, SurfaceFit, Sensitivity or Study
     path : path
         The file to write. An existing one is replaced only once the new one is whole.
 

@@ -1,10 +1,12 @@
 """The result of `fit_panel`."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
 from stateprice._result import Result
+from stateprice.models.shape.result import ShapeFit
 from stateprice.spd.density_fit import QUANTILES
 from stateprice.spd.panel.calibration import Calibration
 
@@ -44,6 +46,8 @@ class PanelFit(Result):
     source : str
     notes : tuple of str
         What was inferred or assumed.
+    shape : ShapeFit or None
+        The kernels' shape invariant model, which ``stateprice panel`` adds and the report then shows.
     """
 
     series: pd.DataFrame
@@ -53,6 +57,12 @@ class PanelFit(Result):
     calibration: Calibration | None
     source: str
     notes: tuple[str, ...]
+    shape: ShapeFit | None = None
+
+    @property
+    def idata(self) -> Any:
+        """The draws of a hierarchical `shape`, for ArviZ; None without them."""
+        return None if self.shape is None else self.shape.idata
 
     @property
     def densities(self) -> dict[pd.Timestamp, pd.Series]:

@@ -1,0 +1,164 @@
+"""``stateprice panel``."""
+
+import hashlib
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import stateprice as sp
+from stateprice.cli import options
+from stateprice.cli.command import say
+from stateprice.cli.density import _tolerance
+from stateprice.cli.finish import finish
+from stateprice.reports.files import require_writable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from stateprice.models.shape.result import ShapeFit
+    from stateprice.spd.panel.result import PanelFit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading(options.Reading):
+    """Here ``days`` is the horizon, and no option of `read_quotes`."""
+
+    days: Annotated[float, Option(help="The horizon, in calendar days.")] = 30
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fitting:
+    """The options of `fit_panel` that choose each date's quotes and make its kernel."""
+
+    maturity: Annotated[
+        str, options.text("nearest|constant", "The expiry nearest to --days, or exactly --days.")
+    ] = "nearest"
+    within: Annotated[
+        float | None, Option(help="How many days from --days an expiry may lie; by default 60% of them.")
+    ] = None
+    root: Annotated[str | None, options.text("SYMBOL", "Use this root alone (SPX, SPXW).")] = None
+    max_volatility: Annotated[float | None, Option(help="Drop quotes with a higher volatility.")] = None
+    min_days: Annotated[float | None, Option(help="Leave out expiries that are nearer.")] = None
+    physical: Annotated[str, options.text("kernel|garch", "The density of returns.")] = "kernel"
+    window: Annotated[int | None, Option(help="The number of past returns behind each kernel.")] = None
+    overlapping: Annotated[bool, Option(help="Whether a return starts on every day.")] = True
+    premium: Annotated[float | None, Option(help="Recentre the returns on this annual premium.")] = None
+    limits: Annotated[
+        tuple[float, float] | None, Option(metavar="LOW HIGH", help="Confine kernels to these log returns.")
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shape:
+    """The shape invariant model of the kernels."""
+
+    shape: Annotated[
+        str, options.text("full|reduced|none", "The kernels' shape model; reduced if too few have a peak.")
+    ] = "full"
+    hierarchical: Annotated[bool, Option("--hierarchical", help="Also sample its posterior.")] = False
+    macro: Annotated[
+        Path | None, Option(metavar="FILE", help="Dates, then series to correlate with its parameters.")
+    ] = None
+    lags: Annotated[int, Option(min=0, help="The largest lag of those series, in matched dates.")] = 0
+
+    def check(self, prices: Path | None) -> None:
+        """Refuse now what would otherwise be ignored after a long run."""
+        if self.shape not in ("full", "reduced", "none"):
+            raise sp.InputError(f"`shape` must be full, reduced or none; got {self.shape!r}.")
+        if self.lags and self.macro is None:
+            raise sp.InputError("`lags` are those of `macro`. Give that file, or drop them.")
+        if prices is None and self not in (Shape(), Shape(shape="none")):
+            raise sp.InputError("The shape model is of pricing kernels. Give `prices`, or drop its flags.")
+        if self.shape == "none" and self != Shape(shape="none"):
+            raise sp.InputError("`hierarchical` and `macro` need the shape model. Drop `shape=none`.")
+
+
+def panel(
+    files: Annotated[list[Path], Argument(metavar="QUOTES...", help="Quotes of several dates.")],
+    *,
+    prices: Annotated[
+        Path | None, Option(metavar="FILE", help="The underlying's price history, for the kernels.")
+    ] = None,
+    output: options.Output = options.DEFAULT_OUTPUT,
+    fitting: Fitting,
+    model: Shape,
+    reading: Reading,
+    history: options.History,
+    smoothing: options.Smoothing,
+    workers: options.Workers,
+    checkpoint: Annotated[
+        bool, Option(help="Keep finished dates in the output folder, so that the same command resumes.")
+    ] = True,
+    running: options.Running,
+) -> None:
+    """Fit a density and a pricing kernel for each quote date, and the kernels' common shape."""
+    from stateprice.market.macro import read_macro
+
+    require_writable(output)
+    model.check(prices)
+    macro = None if model.macro is None else read_macro(model.macro)
+    past = None if prices is None else history.read(prices)
+    quotes = sp.read_quotes(files, **asdict(reading) | {"days": None})
+    chosen = {"days": reading.days, "random_seed": running.random_seed} | _set(fitting) | _set(smoothing)
+    if "tolerance" in chosen:
+        chosen["tolerance"] = _tolerance(smoothing.tolerance)
+    folder = _checkpoint(output, quotes, past, chosen) if checkpoint else None
+    chosen |= {"workers": workers.workers, "checkpoint": folder, "progressbar": running.progressbar}
+    with workers.executor() as executor:
+        fit = sp.fit_panel(quotes, past, executor=executor, **chosen)
+    if past is not None and model.shape != "none":
+        fit = _with_shape(fit, model, macro, running.progressbar)
+    finish(fit, output, inputs=[*files, *filter(None, (prices, model.macro))])
+
+
+def _set(flags: Any) -> dict[str, Any]:
+    """Those that differ from their defaults, since a panel without prices refuses a kernel's options."""
+    defaults = asdict(type(flags)())
+    return {name: value for name, value in asdict(flags).items() if value != defaults[name]}
+
+
+def _checkpoint(
+    output: Path, quotes: "pd.DataFrame", prices: "pd.Series | None", chosen: dict[str, Any]
+) -> Path:
+    """A folder for these data and options alone, so that the work of another run is never in the way."""
+    from pandas.util import hash_pandas_object
+
+    digest = hashlib.sha256(repr((sp.__version__, chosen)).encode())
+    for data in (quotes,) if prices is None else (quotes, prices):
+        digest.update(hash_pandas_object(data).to_numpy().tobytes())
+    folder = output.expanduser() / "checkpoint" / digest.hexdigest()[:16]
+    if finished := len(list(folder.glob("*.npz"))):
+        say(f"Resuming: {finished:,} finished date(s) are kept in {folder}.\n")
+    return folder
+
+
+def _with_shape(fit: "PanelFit", model: Shape, macro: "pd.DataFrame | None", progressbar: bool) -> "PanelFit":
+    """Add what can be had of the shape model. A step that is refused is a failed check, and ends nothing."""
+    from stateprice._result import Check
+
+    checks, notes = list(fit.checks), [*fit.notes, *([] if macro is None else macro.attrs["notes"])]
+
+    def attempt(check: str, what: str, **arguments: Any) -> "ShapeFit | None":
+        try:
+            return sp.fit_shape_invariant(fit, **arguments)
+        except sp.InputError as error:
+            checks.append(Check(check, False, f"{what} could not be fitted: {error}"))
+            return None
+
+    shape = attempt("full_shape", "The full shape model", model="auto") if model.shape == "full" else None
+    shape = shape or attempt("reduced_shape", "The reduced shape model", model="reduced")
+    if shape is not None and model.hierarchical:
+        sampling = {"random_seed": fit.settings["random_seed"], "progressbar": progressbar}
+        same = {"model": shape.settings["model"], "hierarchical": True}
+        shape = attempt("hierarchical_shape", "The hierarchical model", **same, **sampling) or shape
+    if shape is not None and macro is not None:
+        try:
+            shape = replace(shape, correlation_table=shape.correlations(macro, model.lags))
+        except sp.InputError as error:
+            checks.append(Check("macro", False, f"There are no correlations: {error}"))
+    if shape is not None:
+        checks, notes = [*checks, *shape.checks], [*notes, *shape.notes]
+    settings = {**fit.settings, "shape": model.shape, "hierarchical": model.hierarchical, "lags": model.lags}
+    return replace(fit, shape=shape, checks=tuple(checks), notes=tuple(notes), settings=settings)

@@ -1,0 +1,146 @@
+"""The report of a `PanelFit`, with that of its shape invariant model if it has one."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from stateprice.models.shape.inputs import name
+from stateprice.reports import references, shape
+from stateprice.reports.kernel_words import p_value
+from stateprice.reports.page import Block, Bullets, Chart, Page, Section, Table
+from stateprice.reports.panel_charts import (
+    calibration_charts,
+    fan_charts,
+    indicator_charts,
+    moment_charts,
+    tail_charts,
+)
+from stateprice.reports.wording import chance, fixed, number
+from stateprice.spd.panel.calibration import Berkowitz
+from stateprice.spd.panel.result import PanelFit
+
+_SERIES = {
+    "days": "Days to the horizon",
+    "atm_volatility": "At-the-money volatility",
+    "model_free_volatility": "Model-free volatility",
+    "skewness": "Skewness",
+    "kurtosis": "Kurtosis",
+    "fall_10%": "Probability of a 10% fall",
+    "power_risk_aversion": "Nearest power utility's risk aversion",
+    "p_power": "p-value of a power kernel",
+    "p_monotonicity": "p-value of a decreasing kernel",
+    "power_coverage": "Power kernel inside the band",
+    "band_width": "Width of the band",
+}
+
+
+def findings(fit: PanelFit) -> list[str]:
+    return [
+        _beliefs(fit.series),
+        _completeness(fit),
+        *([] if fit.kernel_curves.empty else [_puzzle(fit.series)]),
+        *([] if fit.calibration is None else [fit.calibration.verdict]),
+        *([] if fit.shape is None else shape.findings(fit.shape)),
+    ]
+
+
+def charts(fit: PanelFit) -> dict[str, Chart]:
+    groups = (fan_charts, moment_charts, tail_charts, indicator_charts, calibration_charts)
+    own = {kind: chart for group in groups for kind, chart in group(fit).items()}
+    return own | ({} if fit.shape is None else shape.charts(fit.shape))
+
+
+def curves(fit: PanelFit) -> dict[str, pd.DataFrame]:
+    tables = {
+        "series": fit.series.reset_index(names="date"),
+        "densities": fit.density_curves,
+        "failures": fit.failed.reset_index(names="date"),
+    }
+    if fit.calibration is not None:
+        tables["kernels"] = fit.kernel_curves
+        tables["calibration"] = fit.calibration.transforms.reset_index(names="date")
+    return tables | ({} if fit.shape is None else shape.curves(fit.shape))
+
+
+def page(fit: PanelFit) -> Page:
+    blocks: dict[str, list[Block]] = {
+        "Prices ahead": [*fan_charts(fit).values(), _medians(fit)],
+        "Moments": [*moment_charts(fit).values()],
+        "Tail probabilities": [*tail_charts(fit).values()],
+    }
+    cited = [references.BREEDEN_LITZENBERGER, references.ROOKLEY, references.ZHANG_BROOKS_KING]
+    if indicators := indicator_charts(fit):
+        blocks["Pricing kernels"] = [_puzzle(fit.series), *indicators.values()]
+        cited.append(references.HAERDLE_OKHRIN_WANG)
+    if fit.calibration is not None:
+        test = [] if fit.calibration.test is None else [_berkowitz(fit.calibration.test)]
+        blocks["Against what happened"] = [fit.calibration.verdict, *calibration_charts(fit).values(), *test]
+    if len(fit.failed):
+        blocks["Dates that failed"] = [_failures(fit.failed)]
+    sections = [Section(*each) for each in blocks.items()]
+    if fit.shape is not None:
+        sections += [
+            replace(each, title=f"Shape: {each.title.lower()}") for each in shape.sections(fit.shape)
+        ]
+        cited += shape.page(fit.shape).references
+    return Page(
+        title="The option market through time",
+        subtitle=f"{fit.source}: {fit._title()}" if fit.source else fit._title(),
+        sections=[*sections, *([Section("Inferred and assumed", [Bullets(fit.notes)])] if fit.notes else [])],
+        references=cited,
+    )
+
+
+def _beliefs(series: pd.DataFrame) -> str:
+    fall, volatility = series["fall_10%"], series["atm_volatility"]
+    return (
+        f"On the median date the options priced a fall of 10% or more, over about "
+        f"{number(series['days'].median(), 2)} days, at a probability of {chance(fall.median())}. It was "
+        f"lowest on {name(fall.idxmin())} ({chance(fall.min())}) and highest on {name(fall.idxmax())} "
+        f"({chance(fall.max())}). At-the-money volatility ran from {volatility.min():.1%} to "
+        f"{volatility.max():.1%} a year."
+    )
+
+
+def _completeness(fit: PanelFit) -> str:
+    dates = len(fit.series) + (fit.failed["stage"] == "density").sum()
+    kernels = "" if fit.calibration is None else f", and {len(fit.kernels):,} a pricing kernel"
+    others = " The reason for each failure is listed with the results." if len(fit.failed) else ""
+    return f"Of {dates:,} quote dates, {len(fit.series):,} have a density{kernels}.{others}"
+
+
+def _puzzle(series: pd.DataFrame) -> str:
+    rising, power = ((series[column] <= 0.05).sum() for column in ("p_monotonicity", "p_power"))
+    return (
+        f"At the 5% level, a decreasing pricing kernel is rejected on {rising:,} of "
+        f"{series['p_monotonicity'].count():,} dates, and power utility on {power:,}. Neighbouring dates "
+        "share most of their past returns, so these are not independent tests."
+    )
+
+
+def _medians(fit: PanelFit) -> Table:
+    cells = fit.summary()[["median", "min", "max"]].map(number, digits=3).rename(index=_SERIES)
+    cells.columns = ["Median", "Lowest", "Highest"]
+    return Table("Across the dates", cells.reset_index(names="Series"))
+
+
+def _berkowitz(test: Berkowitz) -> Table:
+    rows = [
+        ("Mean", fixed(test.mean), "0"),
+        ("Standard deviation", fixed(test.sd), "1"),
+        ("Autocorrelation", fixed(test.autocorrelation), "0"),
+    ]
+    return Table(
+        f"Berkowitz's test on {test.count:,} outcomes",
+        pd.DataFrame(
+            rows, columns=["Normal scores of the transforms", "Found", "If the forecasts are right"]
+        ),
+        f"The likelihood-ratio statistic of all three is {fixed(test.statistic)} ({p_value(test.p_value)}).",
+    )
+
+
+def _failures(failed: pd.DataFrame) -> Table:
+    rows = [(name(date), row["stage"], row["reason"]) for date, row in failed.iterrows()]
+    cells = pd.DataFrame(rows, columns=["Date", "What failed", "Reason"])
+    note = "A date whose kernel failed keeps its density."
+    return Table("Each with its reason", cells, note, prose=["What failed", "Reason"])

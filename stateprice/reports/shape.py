@@ -1,0 +1,181 @@
+"""The report of a `ShapeFit`."""
+
+import pandas as pd
+
+from stateprice.models.shape.inputs import name
+from stateprice.models.shape.result import ShapeFit
+from stateprice.reports import references
+from stateprice.reports.diagnostics import summary_table
+from stateprice.reports.kernel_words import p_value
+from stateprice.reports.page import Block, Bullets, Chart, Page, Section, Table
+from stateprice.reports.shape_charts import (
+    PARAMETER_NAMES,
+    alignment_charts,
+    common_charts,
+    diagnostic_charts,
+    theta_charts,
+)
+from stateprice.reports.wording import fixed, number
+
+_MODELS = {
+    "full": "Each curve is taken to be K(u) = θ₁ g(v) + θ₄ with v = (u − θ₃)/θ₂: one common curve g, "
+    "shifted and scaled along both axes.",
+    "reduced": "Each curve is taken to be K(u) = θ₁ g(u) + θ₄: one common curve g, shifted and scaled "
+    "vertically. This reduced model needs no peak, and says nothing of horizontal movement.",
+}
+
+
+def findings(fit: ShapeFit) -> list[str]:
+    return [_agreement(fit), _peak(fit), _intervals(fit), *_strongest_link(fit.correlation_table)]
+
+
+def charts(fit: ShapeFit) -> dict[str, Chart]:
+    return alignment_charts(fit) | common_charts(fit) | theta_charts(fit) | diagnostic_charts(fit)
+
+
+def curves(fit: ShapeFit) -> dict[str, pd.DataFrame]:
+    common = {"common": fit.common, "risk_aversion": fit.common_risk_aversion, "utility": fit.common_utility}
+    fitted = {"fitted": fit.fitted(), "risk_aversion": fit.risk_aversion(), "utility": fit.utility()}
+    columns = pd.DataFrame({each: table.unstack() for each, table in fitted.items()})
+    tables = {
+        "theta": _parameters(fit),
+        "common": pd.DataFrame(common),
+        "aligned": fit.aligned.unstack().to_frame("aligned"),
+        "fitted": columns.dropna(subset="fitted"),
+        "excluded": fit.excluded.to_frame(),
+        "correlations": fit.correlation_table,
+    }
+    return {stem: table.reset_index() for stem, table in tables.items() if table is not None}
+
+
+def page(fit: ShapeFit) -> Page:
+    return Page(
+        title="The common shape of a family of curves",
+        subtitle=fit._title(),
+        sections=[*sections(fit), Section("Inferred and assumed", [Bullets(fit.notes)])],
+        references=[references.GRITH_HAERDLE_PARK, *([] if fit.posterior is None else [references.VEHTARI])],
+    )
+
+
+def sections(fit: ShapeFit) -> list[Section]:
+    """Those that a panel's report shows too."""
+    drawn = alignment_charts(fit)
+    blocks: dict[str, list[Block]] = {
+        "Alignment": [_MODELS[fit.model], drawn["curves"], drawn["aligned"]],
+        "Common curve, risk aversion and utility": [*common_charts(fit).values()],
+        "Parameters": [_intervals(fit), *theta_charts(fit).values(), _spread(fit)],
+    }
+    if len(fit.excluded):
+        blocks["Curves left out"] = [_left_out(fit.excluded)]
+    if fit.correlation_table is not None:
+        blocks["Correlations"] = [
+            _correlations(str(series), rows) for series, rows in fit.correlation_table.groupby("series")
+        ]
+    if fit.posterior is not None:
+        blocks["Sampler diagnostics"] = [*_diagnostics(fit), *diagnostic_charts(fit).values()]
+    return [Section(*each) for each in blocks.items()]
+
+
+def _agreement(fit: ShapeFit) -> str:
+    moves = "along both axes" if fit.model == "full" else "vertically only (the reduced model)"
+    opening = f"One common curve, shifted and scaled {moves}, was fitted to {len(fit.theta)} of "
+    opening += f"{len(fit.given)} curves."
+    if (explained := fit.residuals["r_squared"].dropna()).empty:
+        return opening
+    return (
+        f"{opening} On the range that they share it explains {explained.median():.1%} of the median "
+        f"curve's variance, and {max(explained.min(), 0):.1%} of the worst one's."
+    )
+
+
+def _peak(fit: ShapeFit) -> str:
+    span = f"from {number(fit.region[0], 3)} to {number(fit.region[1], 3)}"
+    if fit.peak is None:
+        return f"The common curve is known {span}, and has no peak there."
+    return (
+        f"The common curve is known {span}. It peaks at {number(fit.peak[0], 3)}, with a height of "
+        f"{number(fit.peak[1], 3)}."
+    )
+
+
+def _intervals(fit: ShapeFit) -> str:
+    caveat = (
+        "The descriptive intervals of θ only measure each curve's misfit: on curves that are already smooth "
+        "they are far too narrow."
+        if fit.descriptive
+        else "The least-squares intervals of θ take the common curve as known and the errors as independent."
+    )
+    if fit.posterior is None:
+        return f"{caveat} `hierarchical=True` gives intervals that allow for correlated errors."
+    return f"{caveat} The hierarchical ones allow for correlated errors and for the common curve's."
+
+
+def _strongest_link(table: pd.DataFrame | None) -> list[str]:
+    if table is None or (tested := table.dropna(subset="p_value")).empty:
+        return []
+    best = tested.reset_index().nsmallest(1, "p_value").iloc[0]
+    # The smallest of many p-values is small by chance alone.
+    adjusted = min(best["p_value"] * len(tested), 1)
+    return [
+        f"Of {len(tested)} correlations between changes, the clearest is {fixed(best['correlation'])}, of "
+        f"{best['series']} at lag {best['lag']} with “{PARAMETER_NAMES[best['parameter']]}”. Allowing for "
+        f"their number by Bonferroni's rule, it {'is' if adjusted <= 0.05 else 'is not'} significant at "
+        f"5% ({p_value(adjusted)})."
+    ]
+
+
+def _parameters(fit: ShapeFit) -> pd.DataFrame:
+    limits = fit.intervals()
+    parts = {"": fit.theta, "_se": fit.standard_errors, "_lower": limits["lower"], "_upper": limits["upper"]}
+    if fit.posterior is not None:
+        limits = fit.posterior.intervals()
+        parts["_posterior_mean"] = fit.posterior.theta
+        parts |= {f"_posterior_{end}": limits[end] for end in ("lower", "upper")}
+    columns = {each + suffix: table[each] for each in fit.free for suffix, table in parts.items()}
+    if fit.model == "full" and (centred := fit.peak_centred) is not None:
+        columns |= {"peak_place": centred["theta3"], "peak_height": centred["theta4"]}
+    return pd.DataFrame(columns, index=fit.theta.index).join(fit.residuals)
+
+
+def _spread(fit: ShapeFit) -> Table:
+    error = "Median descriptive error" if fit.descriptive else "Median standard error"
+    cells = fit.summary().map(number, digits=3).rename(index=PARAMETER_NAMES)
+    cells.columns = ["Standard deviation", "Lowest", "Median", "Highest", error]
+    return Table("Across the curves", cells.reset_index(names="Parameter"))
+
+
+def _left_out(excluded: pd.Series) -> Table:
+    rows = [
+        (reason, len(curves), ", ".join(map(name, curves.index)))
+        for reason, curves in excluded.groupby(excluded.to_numpy())
+    ]
+    return Table("By reason", pd.DataFrame(rows, columns=["Reason", "Count", "Curves"]), prose=["Curves"])
+
+
+def _correlations(series: str, rows: pd.DataFrame) -> Table:
+    lags = {
+        f"{lag} ({found['n'].iloc[0]} changes)": {
+            PARAMETER_NAMES[row.parameter]: f"{fixed(row.correlation)} ({p_value(row.p_value)})"
+            for row in found.itertuples()
+        }
+        for lag, found in rows.reset_index().groupby("lag")
+    }
+    return Table(
+        f"Changes in the parameters against changes in {series}",
+        pd.DataFrame(lags).T.reset_index(names="Lag"),
+        "Pearson correlations with two-sided t tests, which make no allowance for their number. At lag k "
+        "the series' change is k matched curves earlier.",
+    )
+
+
+def _diagnostics(fit: ShapeFit) -> list[Block]:
+    summary = fit.posterior.summary()
+    chains, draws = fit.posterior.draws["rho"].shape
+    shared = summary.index.str.startswith(("rho", "spread"))
+    worst = summary.loc[~shared, "r_hat"].nlargest(1).index
+    return [
+        f"The hierarchical model has {chains} × {draws:,} draws (chains × length). R-hat and effective draws "
+        f"are ArviZ's. The table has the shared parameters and, of the curves' own {(~shared).sum():,}, the "
+        "one with the highest R-hat; the checks cover them all.",
+        summary_table(summary.loc[[*summary.index[shared], *worst]]),
+    ]
