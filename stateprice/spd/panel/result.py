@@ -35,6 +35,7 @@ class PanelFit(Result):
         ``fall_20%`` to ``rise_20%`` of moves from the forward; ``tail_mass``, which is extrapolated;
         ``quotes_used``; ``random_seed``; ``failed_checks``. With prices also ``power_risk_aversion``,
         ``p_power``, ``p_monotonicity``, ``power_coverage`` and ``band_width``, NaN where the kernel failed.
+        At a constant maturity also ``near_days`` (0 if there is no earlier expiry) and ``far_days``.
     density_curves : DataFrame
         ``date``, ``u``, ``density``.
     kernel_curves : DataFrame

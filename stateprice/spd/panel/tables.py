@@ -70,8 +70,8 @@ def _stage_check(name: str, done: int, tried: int) -> Check:
 def panel_notes(series: pd.DataFrame, horizon: Horizon, calibration: Calibration | None) -> list[str]:
     if horizon.maturity == "nearest":
         notes = [
-            f"Each date uses its expiry nearest to {horizon.days:g} days, which is {series['days'].min():.4g} "
-            f"to {series['days'].max():.4g} days away. Figures that are not annualised move with that horizon."
+            f"Each date uses its expiry nearest to {horizon.days:g} days, {series['days'].min():.4g} "
+            f"to {series['days'].max():.4g} days away. Figures that are not annual move with that horizon."
         ]
     else:
         notes = [f"Total variance is interpolated to {horizon.days:g} days at fixed forward moneyness."]
@@ -79,7 +79,7 @@ def panel_notes(series: pd.DataFrame, horizon: Horizon, calibration: Calibration
             notes.append(f"{alone} dates have no nearer expiry, and keep the next one's annual volatilities.")
     if calibration is not None:
         notes.append(
-            f"The history shows the outcome of {len(calibration.transforms)} of {len(series)} dates, taken as "
-            "its last close up to the horizon's end."
+            f"The history shows the outcome of {len(calibration.transforms)} of {len(series)} dates, "
+            "taken as its last close up to the horizon's end."
         )
     return notes
