@@ -2,8 +2,8 @@
 
 import logging
 import re
-from collections.abc import Iterator
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any
@@ -13,6 +13,25 @@ from stateprice._errors import InputError
 _CONNECT_SECONDS = 5.0
 # Dask would fill in a missing host or port from its configuration, or start a cluster of its own.
 _ADDRESS = re.compile(r"(\w+://)?([\w.-]+|\[[0-9A-Fa-f:.]+\]):(?P<port>\d+)")
+
+
+class Cluster(Executor):
+    """A Dask client's executor that tells when the scheduler is gone, as its futures may then never end."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._executor = client.get_executor(pure=False)
+
+    @property
+    def is_gone(self) -> bool:
+        """Whether the connection to the scheduler is broken."""
+        return self._client.status != "running"
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        """Schedule a call on the cluster."""
+        if self.is_gone:
+            raise BrokenExecutor("the connection to the Dask scheduler was lost")
+        return self._executor.submit(fn, *args, **kwargs)
 
 
 @contextmanager
@@ -26,7 +45,7 @@ def connect(scheduler: str | None) -> Iterator[Executor | None]:
         return
     with _client(scheduler) as client:
         _check_workers(client, scheduler)
-        yield client.get_executor(pure=False)
+        yield Cluster(client)
 
 
 def _client(address: str) -> Any:

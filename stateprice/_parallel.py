@@ -3,16 +3,17 @@
 import os
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from stateprice._cluster import Cluster
 from stateprice._errors import InputError
 from stateprice._processes import Processes, WorkerDied
 from stateprice._progress import progress
@@ -125,7 +126,7 @@ def _worker_count(workers: int | None, executor: Executor | None) -> int:
 @contextmanager
 def _pool(executor: Any, workers: int) -> Iterator[Executor | None]:
     if hasattr(executor, "get_executor"):
-        yield executor.get_executor(pure=False)
+        yield Cluster(executor)
     elif executor is not None and not hasattr(executor, "submit"):
         raise InputError(
             f"`executor` must be a concurrent.futures executor or a Dask client; got {executor!r}."
@@ -180,8 +181,11 @@ def _finished(
     done: SimpleQueue[Future[Any]] = SimpleQueue()
 
     def take() -> tuple[str, Future[Any]]:
-        future = done.get()
-        return pending.pop(future), future
+        while not _is_gone(pool):
+            with suppress(Empty):
+                future = done.get(timeout=1)
+                return pending.pop(future), future
+        raise _no_workers("the connection to the Dask scheduler was lost")
 
     try:
         for name in names:
@@ -193,15 +197,24 @@ def _finished(
         while pending:
             yield take()
     finally:
-        for future in pending:
-            future.cancel()
+        if not _is_gone(pool):
+            for future in pending:
+                future.cancel()
+
+
+def _is_gone(pool: Executor) -> bool:
+    return isinstance(pool, Cluster) and pool.is_gone
 
 
 def _submit(pool: Executor, call: _Call) -> Future[Any]:
     try:
         return pool.submit(call)
     except Exception as error:  # No fault of the remaining runs, so they are not listed as failures.
-        raise InputError(
-            f"The workers take no more work ({type(error).__name__}: {error}). Run again once they are "
-            "back, or in this process alone, with `workers=1` and no executor or scheduler."
-        ) from error
+        raise _no_workers(str(error) or type(error).__name__) from error
+
+
+def _no_workers(reason: str) -> InputError:
+    return InputError(
+        f"The workers take no more work: {reason}. Run again once they are back, or in this process "
+        "alone, with `workers=1` and no executor or scheduler."
+    )

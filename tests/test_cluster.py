@@ -1,6 +1,8 @@
 import os
 import socket
 import sys
+from concurrent.futures import Future
+from types import SimpleNamespace
 
 import pytest
 from typer.testing import CliRunner
@@ -95,6 +97,16 @@ def test_only_the_task_that_keeps_killing_workers_fails(cluster, monkeypatch):
     assert list(outcomes.failures) == ["run 2"]
     assert outcomes.failures["run 2"].startswith("WorkerDied")
     assert outcomes.values == {name: value for name, value in expected().values.items() if name != "run 2"}
+
+
+def test_a_lost_scheduler_stops_the_run_though_its_futures_never_end():
+    def submit(call):
+        client.status = "closed"
+        return Future()
+
+    client = SimpleNamespace(status="running", get_executor=lambda pure: SimpleNamespace(submit=submit))
+    with pytest.raises(sp.InputError, match="connection to the Dask scheduler was lost"):
+        run_all(max, {"a": 1}, seed=1, executor=client)
 
 
 def test_an_address_that_does_not_answer(monkeypatch, tmp_path):
