@@ -35,7 +35,7 @@ def fit_hierarchical(
     random_seed: Seed = None,
     progressbar: bool = True,
     sampler: str = "auto",
-    draws: int = 1000,
+    draws: int = 1500,
     tune: int = 300,
     chains: int = 4,
     cores: int = 1,
