@@ -8,12 +8,18 @@ import pandas as pd
 from scipy.interpolate import CubicSpline
 
 from stateprice._errors import InputError
-from stateprice._types import Floats, Ints
+from stateprice._types import Bools, Floats, Ints
 from stateprice.models.shape.smoothing import GRID_POINTS
 
 _STEPS = 8
 _HALVINGS = 6
+_MARGIN = 0.005  # of the common region, left at each end of a held grid so that the curves have room to move
+_DRIFT = 3  # a θ₂ this many times off its landmarks' is no longer matching the peak
 _NARROWEST = 1 / 3  # of the typical curve's range: a smaller common region says little of the shape
+
+
+class NoCommonRegion(InputError):
+    """Too few of the curves can be laid over one another."""
 
 
 class Splines:
@@ -40,13 +46,17 @@ class Splines:
 
 @dataclass(frozen=True)
 class Alignment:
-    """The ``theta`` of the curves ``rows``, the common curve ``g`` at ``v``, and each round's largest move."""
+    """The ``theta`` of the curves ``rows``, the common curve ``g`` at ``v``, and each round's move.
+
+    The ``strays`` were set aside because the search lost their peak, and any others for want of overlap.
+    """
 
     rows: Ints
     theta: Floats
     v: Floats
     g: Floats
     moves: list[float]
+    strays: list[int]
 
 
 def normalise(theta: Floats) -> Floats:
@@ -56,38 +66,78 @@ def normalise(theta: Floats) -> Floats:
     return np.column_stack([height, width, theta[:, 2] - width * means[2], theta[:, 3] - height * means[3]])
 
 
-def align(splines: Splines, theta: Floats, *, horizontal: bool, tolerance: float, rounds: int) -> Alignment:
-    """Iterate from ``theta``. Unless ``horizontal``, θ₂ and θ₃ stay as they are."""
-    rows, theta, v, g = _common_curve(splines, np.arange(len(theta)), theta)
+def align(splines: Splines, theta: Floats, *, tolerance: float, rounds: int) -> Alignment:
+    """Iterate from ``theta``.
+
+    The region's ends follow two curves' θ, which in turn follow the region, and the two can chase each other
+    for ever. So once the moves stop halving, the grid is held for as long as it stays inside the region.
+    """
+    widths = theta[:, 1]
+    rows, theta, v = _common_region(splines, np.arange(len(theta)), theta)
     moves: list[float] = []
+    strays: list[int] = []
+    holding = False
     while len(moves) < rounds and not (moves and moves[-1] <= tolerance):
+        g = _mean_curve(splines, rows, theta, v)
         # Measured in the curves' own units, so that the tolerance means the same in any.
         units = np.array([1, 1, v[-1] - v[0], np.ptp(g)])
         before = np.zeros((len(splines.ends), 4))
         before[rows] = theta
-        theta = _match(splines, rows, theta, v, g, steps=_STEPS if horizontal else 0, tolerance=tolerance)
+        theta = _match(splines, rows, theta, v, g, tolerance)
         count = rows.size
-        rows, theta, v, g = _common_curve(splines, rows, normalise(theta))
+        lost = _astray(theta, widths[rows])
+        strays += rows[lost].tolist()
+        rows, theta = rows[~lost], theta[~lost]
+        _require_most(splines, rows)
+        rows, theta, region = _common_region(splines, rows, normalise(theta))
         moves.append(float(np.abs((theta - before[rows]) / units).max()) if rows.size == count else np.inf)
-    return Alignment(rows, theta, v, g, moves)
+        if not (holding and rows.size == count and region[0] <= v[0] and v[-1] <= region[-1]):
+            holding = len(moves) > 5 and moves[-1] > moves[-2] / 2
+            margin = holding * _MARGIN * (region[-1] - region[0])
+            v = np.linspace(region[0] + margin, region[-1] - margin, GRID_POINTS)
+    return Alignment(rows, theta, region, _mean_curve(splines, rows, theta, region), moves, strays)
 
 
-def _common_curve(splines: Splines, rows: Ints, theta: Floats) -> tuple[Ints, Floats, Floats, Floats]:
-    """The curves that overlap, their parameters, and their mean over the region that they share."""
-    kept = _overlapping((splines.ends[rows] - theta[:, 2:3]) / theta[:, 1:2])
-    if kept.size < max(2, len(splines.ends) / 2):
-        raise InputError(
-            "The curves have no common region: under half of them overlap enough once aligned. Give them "
-            'on one scale of u, over wider ranges, or try `model="reduced"` if their peaks are unalike.'
+def align_vertically(splines: Splines) -> Alignment:
+    """The least-squares fit of θ₁g(u) + θ₄, in which g is the first principal component of the curves.
+
+    Their plain mean would do for curves of one shape, but humps and troughs cancel in it.
+    """
+    count = len(splines.ends)
+    rows, theta, v = _common_region(splines, np.arange(count), np.tile([1.0, 1.0, 0.0, 0.0], (count, 1)))
+    values, _ = splines(rows, v[None, :])
+    centred = values - values.mean(axis=1, keepdims=True)
+    component = np.linalg.svd(centred, full_matrices=False)[2][0]
+    g = values.mean() + np.mean(centred @ component) * component
+    return Alignment(rows, _with_heights(theta[:, 1:3], values, g), v, g, [], [])
+
+
+def _astray(theta: Floats, widths: Floats) -> Bools:
+    """The curves that are upside down or on their way to collapse, which would drag the others along."""
+    drift = np.log(theta[:, 1] / widths)
+    return (theta[:, 0] <= 0) | (np.abs(drift - np.median(drift)) > np.log(_DRIFT))
+
+
+def _require_most(splines: Splines, rows: Ints) -> None:
+    if rows.size < max(2, len(splines.ends) / 2):
+        raise NoCommonRegion(
+            "The curves have no common region: under half of them overlap and keep their shape once aligned. "
+            'Give them on one scale of u, over wider ranges, or use `model="reduced"` for unalike peaks.'
         )
+
+
+def _common_region(splines: Splines, rows: Ints, theta: Floats) -> tuple[Ints, Floats, Floats]:
+    """The curves that overlap, their parameters, and a grid over the region that they share."""
+    kept = _overlapping((splines.ends[rows] - theta[:, 2:3]) / theta[:, 1:2])
+    _require_most(splines, kept)
     if kept.size < rows.size:
         rows, theta = rows[kept], normalise(theta[kept])
     ends = (splines.ends[rows] - theta[:, 2:3]) / theta[:, 1:2]
-    v = np.linspace(ends[:, 0].max(), ends[:, 1].min(), GRID_POINTS)
-    g = splines(rows, theta[:, 1:2] * v + theta[:, 2:3])[0].mean(axis=0)
-    if np.ptp(g) <= 1e-12 * np.abs(g).max():
-        raise InputError("The curves' mean is flat where they overlap, so they have no common shape to fit.")
-    return rows, theta, v, g
+    return rows, theta, np.linspace(ends[:, 0].max(), ends[:, 1].min(), GRID_POINTS)
+
+
+def _mean_curve(splines: Splines, rows: Ints, theta: Floats, v: Floats) -> Floats:
+    return splines(rows, theta[:, 1:2] * v + theta[:, 2:3])[0].mean(axis=0)
 
 
 def _overlapping(ends: Floats) -> Ints:
@@ -100,9 +150,7 @@ def _overlapping(ends: Floats) -> Ints:
     return kept
 
 
-def _match(
-    splines: Splines, rows: Ints, theta: Floats, v: Floats, g: Floats, *, steps: int, tolerance: float
-) -> Floats:
+def _match(splines: Splines, rows: Ints, theta: Floats, v: Floats, g: Floats, tolerance: float) -> Floats:
     """Each curve's θ given g, by Gauss-Newton steps in θ₂ and θ₃ with θ₁ and θ₄ projected out.
 
     The search must be local: the criterion falls to zero as θ₁ and θ₂ do.
@@ -115,7 +163,7 @@ def _match(
     place, middle = theta[:, 1:3].copy(), v.mean()
     values, slopes = splines(rows, place[:, :1] * v + place[:, 1:])
     active = np.arange(rows.size)
-    for _ in range(steps):
+    for _ in range(_STEPS):
         residual = unexplained(values[active])
         jacobian = np.stack([unexplained(slopes[active] * (v - middle)), unexplained(slopes[active])], axis=1)
         gram = jacobian @ jacobian.transpose(0, 2, 1)
@@ -136,6 +184,13 @@ def _match(
             trying, step, loss = trying[~better], step[~better] / 2, loss[~better]
         if not (active := np.flatnonzero(moved)).size:
             break
+    return _with_heights(place, values, g)
+
+
+def _with_heights(place: Floats, values: Floats, g: Floats) -> Floats:
+    """θ from θ₂ and θ₃, and the regression of each row of ``values`` on g."""
+    if np.ptp(g) <= 1e-12 * np.abs(values).max():
+        raise InputError("The curves are flat, or cancel out, where they overlap: they have no common shape.")
     centred = g - g.mean()
     height = values @ centred / (centred @ centred)
     return np.column_stack([height, place, values.mean(axis=1) - height * g.mean()])

@@ -60,7 +60,7 @@ def curve_checks(theta: pd.DataFrame, residuals: pd.DataFrame, excluded: pd.Seri
             "collapsed",
             theta.index[theta[["theta1", "theta2"]].min(axis=1) < _COLLAPSED],
             f"with θ₁ or θ₂ below {_COLLAPSED}",
-            "They do not have the common shape, and they distort the others' θ. Refit without them.",
+            "They lack the common shape or, with a negative θ₁, have it upside down. Consider them apart.",
         ),
         _none_of(
             "shared_shape",

@@ -12,13 +12,14 @@ from stateprice._errors import InputError
 from stateprice._result import software_versions
 from stateprice._types import Floats, Seed
 from stateprice.models.shape import smoothing
-from stateprice.models.shape.alignment import Splines, align
+from stateprice.models.shape.alignment import NoCommonRegion, Splines, align, align_vertically
 from stateprice.models.shape.diagnostics import convergence_check, curve_checks, uncertainty
 from stateprice.models.shape.inputs import is_panel, listed, read_curves
 from stateprice.models.shape.landmarks import KINDS, find_landmarks, starting_values
 from stateprice.models.shape.result import PARAMETERS, ShapeFit
 
 Curves = tuple[pd.Series, ...]
+_REDUCED = "The reduced model, θ₁g(u) + θ₄, was fitted instead."
 
 
 def fit_shape_invariant(
@@ -47,7 +48,7 @@ def fit_shape_invariant(
         Each Series is indexed by u, on its own grid. A DataFrame has a column per curve.
     model : {"full", "reduced", "auto"}
         The full model fits the curves that have a peak, which half must. The reduced model,
-        θ₁g(u) + θ₄, needs none. ``"auto"`` takes it when too few have one, and notes that.
+        θ₁g(u) + θ₄, needs none. ``"auto"`` takes it when too few peaks can be aligned, and notes that.
     smooth : bool, optional
         Whether the curves are noisy observations. By default they are if half of them zigzag, and a
         panel's kernels are not. The result's ``notes`` say what was decided.
@@ -78,7 +79,13 @@ def fit_shape_invariant(
     _validate(settings, sampling)
     given, notes = read_curves(curves)
     noisy, reason = _decide_smoothing(given, smooth, is_panel(curves))
-    fit = _fit(given, noisy, settings, [*notes, reason])
+    try:
+        fit = _fit(given, noisy, settings, [*notes, reason])
+    except NoCommonRegion:
+        if model != "auto":
+            raise
+        notes += [reason, f"Under half of the curves' peaks could be aligned. {_REDUCED}"]
+        fit = replace(_fit(given, noisy, settings | {"model": "reduced"}, notes), settings=settings)
     if macro is not None:
         fit = replace(fit, correlation_table=fit.correlations(macro, lags))
     if not hierarchical:
@@ -157,7 +164,7 @@ def _choose_model(
     )
     if settings["model"] == "full":
         raise InputError(f'{finding} Use `model="reduced"`, which fits θ₁g(u) + θ₄ and needs no peak.')
-    return "reduced", [], [f"{finding} The reduced model, θ₁g(u) + θ₄, was fitted instead."]
+    return "reduced", [], [f"{finding} {_REDUCED}"]
 
 
 def _fit(given: Curves, noisy: bool, settings: dict[str, Any], notes: list[str]) -> ShapeFit:
@@ -169,11 +176,14 @@ def _fit(given: Curves, noisy: bool, settings: dict[str, Any], notes: list[str])
     reasons = {t: mark for t, mark in enumerate(marks) if isinstance(mark, str)}
     usable = np.array([t for t in range(len(given)) if t not in reasons])
     points = np.array([mark for mark in marks if not isinstance(mark, str)])
-    start = starting_values(points) if full else np.tile([1.0, 1.0, 0.0, 0.0], (usable.size, 1))
     splines = Splines([curves[t] for t in usable])
-    found = align(splines, start, horizontal=full, tolerance=tolerance, rounds=settings["max_rounds"])
+    if full:
+        found = align(splines, starting_values(points), tolerance=tolerance, rounds=settings["max_rounds"])
+    else:
+        found = align_vertically(splines)
     kept = usable[found.rows]
     reasons |= dict.fromkeys(np.setdiff1d(usable, kept).tolist(), "too little overlap with the other curves")
+    reasons |= dict.fromkeys(usable[found.strays].tolist(), "its peak does not match the common one")
     labels = pd.Index([curve.name for curve in given], name="curve", tupleize_cols=False)
     excluded = pd.Series([reasons[t] for t in sorted(reasons)], labels[sorted(reasons)], object, "reason")
     theta = pd.DataFrame(found.theta, index=labels[kept], columns=list(PARAMETERS))
@@ -191,7 +201,10 @@ def _fit(given: Curves, noisy: bool, settings: dict[str, Any], notes: list[str])
         given=given,
         smoothed=curves if noisy else (),
         notes=(*notes, *remarks),
-        checks=(convergence_check(found.moves, tolerance), *curve_checks(theta, residuals, excluded)),
+        checks=(
+            *([convergence_check(found.moves, tolerance)] if full else []),
+            *curve_checks(theta, residuals, excluded),
+        ),
         settings=settings,
         versions=software_versions(),
     )

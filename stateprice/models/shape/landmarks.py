@@ -5,7 +5,7 @@ import numpy as np
 from stateprice._types import Floats
 
 KINDS = ("half_height", "inflection")
-_RIPPLE = 0.01  # a bump under this share of the curve's standard deviation is not a peak
+_RIPPLE = 0.05  # a bump under this share of the curve's standard deviation is not a peak
 
 
 def find_landmarks(u: Floats, y: Floats, kind: str, noise: float = 0.0) -> Floats | str:

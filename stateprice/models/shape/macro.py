@@ -33,7 +33,7 @@ def correlate(parameters: pd.DataFrame, macro: Any, lags: int | Iterable[int]) -
             for parameter, changes in zip(parameters.columns, own[lag:].T, strict=True):
                 rows.append((str(title), parameter, lag, *_pearson(changes, theirs[:count]), count))
     columns = ["series", "parameter", "lag", "correlation", "t", "p_value", "n"]
-    return pd.DataFrame(rows, columns=columns).set_index(columns[:3])
+    return pd.DataFrame(rows, columns=columns).set_index(columns[:3]).sort_index()
 
 
 def _read_lags(lags: Any) -> list[int]:

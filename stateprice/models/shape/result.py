@@ -15,6 +15,7 @@ from stateprice._errors import InputError
 from stateprice._result import Result
 from stateprice._types import Floats
 from stateprice.models.shape.alignment import Splines
+from stateprice.models.shape.hierarchical_result import ShapePosterior
 from stateprice.models.shape.landmarks import find_landmarks
 from stateprice.models.shape.macro import correlate
 
@@ -71,7 +72,7 @@ class ShapeFit(Result):
     smoothed: tuple[pd.Series, ...]
     notes: tuple[str, ...]
     correlation_table: pd.DataFrame | None = None
-    posterior: Any = None
+    posterior: ShapePosterior | None = None
 
     @property
     def idata(self) -> Any:

@@ -12,6 +12,7 @@ RULES = ("mean", "maximum", "summed")
 FACTORS = np.geomspace(0.03, 0.5, 15)
 GRID_POINTS = 101
 _ORDER = 3
+_NEARBY = 3  # bandwidths
 _NEGLIGIBLE = 1e-3  # noise below this share of a curve's spread does less harm than smoothing would
 
 
@@ -60,8 +61,16 @@ def common_factor(scores: Floats, rule: str) -> float:
 
 
 def smooth_curve(curve: pd.Series, factor: float) -> pd.Series:
-    """The local linear fit on an even grid over the curve's range."""
+    """The local linear fit on an even grid over the curve's range, kept within the values nearby.
+
+    Inside a gap it would otherwise extend the line through the nearest two points, however close and noisy.
+    """
     u, y = map(np.array, _arrays(curve))
     grid = np.linspace(u[0], u[-1], GRID_POINTS)
-    fitted = polynomial_predict(u, y, np.ones(u.size), grid, factor * u.std(ddof=1), 1)
+    bandwidth = factor * u.std(ddof=1)
+    above = np.searchsorted(u, grid).clip(1)
+    near = np.abs(grid[:, None] - u) <= _NEARBY * bandwidth
+    near[np.arange(GRID_POINTS), [above - 1, above]] = True
+    lowest, highest = np.where(near, y, np.inf).min(axis=1), np.where(near, y, -np.inf).max(axis=1)
+    fitted = polynomial_predict(u, y, np.ones(u.size), grid, bandwidth, 1).clip(lowest, highest)
     return pd.Series(fitted, index=pd.Index(grid, name="u"), name=curve.name)
