@@ -93,7 +93,8 @@ def fit_shape_invariant(
     from stateprice.models.shape.hierarchical import fit_hierarchical  # loads PyMC
 
     posterior = fit_hierarchical(fit, random_seed=random_seed, progressbar=progressbar, **sampling)
-    return replace(fit, posterior=posterior, checks=(*fit.checks, *posterior.checks))
+    settings |= {"random_seed": posterior.random_seed, **sampling}
+    return replace(fit, posterior=posterior, checks=(*fit.checks, *posterior.checks), settings=settings)
 
 
 def _validate(settings: dict[str, Any], sampling: dict[str, Any]) -> None:

@@ -167,6 +167,14 @@ def test_unusable_curves_are_listed():
     assert far.excluded.to_dict() == {4: "too little overlap with the other curves"}
 
 
+def test_a_curve_of_another_shape_does_not_drag_the_rest():
+    truth = draw_theta(np.random.default_rng(2), 12)
+    falling = pd.Series(3 - U + 0.3 * np.exp(-(((U - 1.2) / 0.1) ** 2)), U)
+    fit = sp.fit_shape_invariant([*exact(truth), falling])
+    assert fit.excluded.to_dict() == {12: "its peak does not match the common one"}
+    np.testing.assert_allclose(fit.fitted([1.0]).iloc[0], kernel(truth.T, 1.0), atol=1e-5)
+
+
 def test_monotone_curves_get_the_reduced_model():
     curves = [pd.Series(a * U**-2 + d, U) for a, _, _, d in THETA]
     with pytest.raises(sp.InputError, match=r'Only 0 of 4 .* `model="reduced"`'):
