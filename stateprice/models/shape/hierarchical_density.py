@@ -27,6 +27,7 @@ COEFFICIENT_SD = 10.0
 SPREAD = 0.05
 # The degrees of freedom of the curves' error variances about their common level: weak pooling.
 POOLING = 6.0
+_MIRRORED = 0.8
 
 
 class Hyper(NamedTuple):
@@ -65,7 +66,15 @@ class ShapeData:
         """The index of each curve's first point."""
         return np.cumsum(self.sizes) - self.sizes
 
-    def by_point(self, values: Floats) -> Floats:
+    @cached_property
+    def rho_limit(self) -> float:
+        """The bound on |ρ|, at which the errors' memory is half a typical curve.
+
+        An error that lasts longer cannot be told from θ₄, and the posterior would end in a funnel.
+        """
+        return float(np.exp(-2 / np.median(self.sizes)))
+
+    def by_point(self, values: np.ndarray) -> np.ndarray:
         """Repeat each curve's value for its points."""
         return np.repeat(values, self.sizes, axis=-1)
 
@@ -185,7 +194,7 @@ def draw_hyper(at: Evaluation, hyper: Hyper, rng: np.random.Generator) -> Hyper:
     a, b = data.by_curve(r * r), data.by_curve(r * lagged)
     c = data.by_curve(lagged * lagged) - r[:, data.starts] ** 2
     linear, square = (b / hyper.sigma2).sum(axis=1), (c / hyper.sigma2).sum(axis=1)
-    rho = np.array([_draw_rho(*chain, curves, rng) for chain in zip(hyper.rho, linear, square, strict=True)])
+    rho = np.array([_draw_rho(*chain, data, rng) for chain in zip(hyper.rho, linear, square, strict=True)])
     shocks = a - 2 * rho[:, None] * b + rho[:, None] ** 2 * c
     sigma2 = (POOLING * hyper.level[:, None] + shocks) / rng.chisquare(POOLING + data.sizes, a.shape)
     level = rng.gamma(1 + curves * POOLING / 2, 1 / (1 + POOLING / 2 * (1 / sigma2).sum(axis=1)))
@@ -193,13 +202,21 @@ def draw_hyper(at: Evaluation, hyper: Hyper, rng: np.random.Generator) -> Hyper:
     return Hyper((SPREAD**2 + squares) / rng.chisquare(curves, squares.shape), sigma2, level, rho)
 
 
-def _draw_rho(rho: float, linear: float, square: float, curves: int, rng: np.random.Generator) -> float:
-    """A slice sampler that shrinks from (−1, 1), and so needs no tuning."""
+def _draw_rho(rho: float, linear: float, square: float, data: ShapeData, rng: np.random.Generator) -> float:
+    """Mostly a Metropolis step to the mirror image in the mode; otherwise a slice sampler.
+
+    ρ and the fitted curves hold each other in place, and overshooting raises ρ's effective draws.
+    """
 
     def log_density(value: float) -> float:
-        return curves / 2 * np.log1p(-value * value) + value * (linear - value * square / 2)
+        return len(data.sizes) / 2 * np.log1p(-value * value) + value * (linear - value * square / 2)
 
-    floor, low, high = log_density(rho) - rng.exponential(), -1.0, 1.0
+    floor, low, high = log_density(rho) - rng.exponential(), -data.rho_limit, data.rho_limit
+    # Near enough to the mode. It must not depend on the present ρ, or the move would not be reversible.
+    mode = linear / (square + len(data.sizes) / (1 - min(abs(linear / square), high) ** 2))
+    if abs(mode) < high and rng.random() < _MIRRORED:
+        trial = 2 * mode - rho
+        return trial if low < trial < high and log_density(trial) >= floor else rho
     while log_density(trial := low + (high - low) * rng.random()) < floor:
         low, high = (trial, high) if trial < rho else (low, trial)
     return trial

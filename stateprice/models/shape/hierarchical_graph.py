@@ -27,7 +27,7 @@ def build_model(data: ShapeData) -> pm.Model:
         coefficients = pm.Normal("coefficients", 0, density.COEFFICIENT_SD, shape=density.COEFFICIENTS)
         level = pm.Exponential("level", 1)
         sigma2 = pm.InverseGamma("sigma2", density.POOLING / 2, density.POOLING * level / 2, shape=curves)
-        rho = pm.Uniform("rho", -1, 1)
+        rho = pm.Uniform("rho", -data.rho_limit, data.rho_limit)
 
         effects = pt.zeros((4, curves))[np.flatnonzero(data.free)].set(varying)
         height, width = ((pt.exp(effects[k]) / pt.exp(effects[k]).mean())[curve] for k in (0, 1))
@@ -63,7 +63,7 @@ def sample_nuts(data: ShapeData, effects: Floats, run: Run) -> tuple[Floats, Hyp
         coefficients,
         np.log(hyper.level),
         np.log(hyper.sigma2),
-        2 * np.arctanh(hyper.rho),
+        2 * np.arctanh(hyper.rho / data.rho_limit),
     )
     variances = np.concatenate([part.var(axis=(0, 1)).ravel() for part in unconstrained])
     starts = [{name: values[chain, -1] for name, values in pilot.items()} for chain in range(run.chains)]

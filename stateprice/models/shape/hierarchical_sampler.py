@@ -20,7 +20,7 @@ from stateprice.models.shape.hierarchical_density import (
     draw_hyper,
 )
 
-_CLIMBS, _ACCEPTANCE, _MOST_STEPS = 12, 0.8, 32
+_CLIMBS, _ACCEPTANCE, _MOST_STEPS = 12, 0.88, 32
 # PyMC's threshold on the error in energy.
 _DIVERGED = 1000.0
 

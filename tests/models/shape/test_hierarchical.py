@@ -60,8 +60,8 @@ def test_the_posterior_finds_the_truth(sample, fit):
     draws = fit.posterior.draws
     errors = (fit.posterior.theta - sample.theta) / draws["theta"].std(("chain", "draw")).to_numpy()
     assert 0.4 < np.sqrt(np.mean(errors.to_numpy() ** 2)) < 1.8
-    assert draws["rho"].mean() == pytest.approx(0.75, abs=0.15)
-    assert draws["sigma"].median() == pytest.approx(0.03 / np.sqrt(1 - 0.75**2), rel=0.3)
+    assert abs(draws["rho"].mean() - 0.75) < 3 * draws["rho"].std() < 0.25
+    assert (draws["sigma"] * np.sqrt(1 - draws["rho"] ** 2)).median() == pytest.approx(0.03, rel=0.15)
     assert np.abs(draws["common"].mean(("chain", "draw")) - common_curve(draws["v"].to_numpy())).max() < 0.08
 
 
