@@ -140,19 +140,21 @@ def _with_shape(fit: "PanelFit", model: Shape, macro: "pd.DataFrame | None", pro
 
     checks, notes = list(fit.checks), [*fit.notes, *([] if macro is None else macro.attrs["notes"])]
 
-    def attempt(check: str, what: str, **arguments: Any) -> "ShapeFit | None":
+    def attempt(check: str, outcome: str, **arguments: Any) -> "ShapeFit | None":
         try:
             return sp.fit_shape_invariant(fit, **arguments)
         except sp.InputError as error:
-            checks.append(Check(check, False, f"{what} could not be fitted: {error}"))
+            checks.append(Check(check, False, f"{outcome}: {error}"))
             return None
 
-    shape = attempt("full_shape", "The full shape model", model="auto") if model.shape == "full" else None
-    shape = shape or attempt("reduced_shape", "The reduced shape model", model="reduced")
+    shape = None
+    if model.shape == "full":
+        shape = attempt("full_shape", "The full shape model failed, so the reduced was tried", model="auto")
+    shape = shape or attempt("reduced_shape", "There is no shape model", model="reduced")
     if shape is not None and model.hierarchical:
         sampling = {"random_seed": fit.settings["random_seed"], "progressbar": progressbar}
         same = {"model": shape.settings["model"], "hierarchical": True}
-        shape = attempt("hierarchical_shape", "The hierarchical model", **same, **sampling) or shape
+        shape = attempt("hierarchical_shape", "There is no posterior", **same, **sampling) or shape
     if shape is not None and macro is not None:
         try:
             shape = replace(shape, correlation_table=shape.correlations(macro, model.lags))

@@ -70,7 +70,8 @@ def plot(result: Result, kind: str | None = None) -> Figure:
 
     Parameters
     ----------
-    result : BandwidthFit, DensityFit, DiffusionFit, KernelFit, PanelFit, ShapeFit, SurfaceFit, Sensitivity or Study
+    result : Result
+        What a ``fit_*`` function, a study or `load` returned.
     kind : str, optional
         By default the first of its list. Where there is a figure for each variable, the first is drawn
         unless one is named, as in "trace:sigma". An unknown kind is refused with a list of all.
@@ -82,8 +83,8 @@ def plot(result: Result, kind: str | None = None) -> Figure:
           "absolute_risk_aversion", "utility" and those of the physical density's bandwidth.
         - A surface: "surface", "smiles", "density", "delta", "gamma" (at a reported maturity in days, as in
           "density:28") and those of its bandwidths.
-        - A panel: "fan", "volatility", "skewness", "kurtosis", "falls", "rises"; with prices
-          "power_coverage", "band_width", "calibration"; and those of its shape model, if it has one.
+        - A panel: "fan", "fan_returns", "volatility", "sd", "skewness", "kurtosis", "falls", "rises"; with
+          prices "power_coverage", "band_width", "calibration"; and those of its shape model, if it has one.
         - A shape model: "aligned", "curves", "common", "common_risk_aversion", "common_utility",
           "risk_aversion", "theta" (as in "theta:theta4") and, if hierarchical, "trace" and "rank".
         - A diffusion: "index", "normalised", "drift", "variance", "bandwidths", "balance",
@@ -116,7 +117,8 @@ def report(result: Result, path: str | os.PathLike[str]) -> Path:
 
     Parameters
     ----------
-    result : BandwidthFit, DensityFit, DiffusionFit, KernelFit, PanelFit, ShapeFit, SurfaceFit, Sensitivity or Study
+    result : Result
+        What a ``fit_*`` function, a study or `load` returned.
     path : path
         The file to write. An existing one is replaced only once the new one is whole.
 

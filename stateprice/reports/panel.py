@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from stateprice.models.shape.inputs import name
+from stateprice.models.shape.result import ShapeFit
 from stateprice.reports import references, shape
 from stateprice.reports.kernel_words import p_value
 from stateprice.reports.page import Block, Bullets, Chart, Page, Section, Table
@@ -40,7 +41,7 @@ def findings(fit: PanelFit) -> list[str]:
         _completeness(fit),
         *([] if fit.kernel_curves.empty else [_puzzle(fit.series)]),
         *([] if fit.calibration is None else [fit.calibration.verdict]),
-        *([] if fit.shape is None else shape.findings(fit.shape)),
+        *([] if fit.shape is None else _shape_findings(fit.shape)),
     ]
 
 
@@ -116,6 +117,11 @@ def _puzzle(series: pd.DataFrame) -> str:
         f"{series['p_monotonicity'].count():,} dates, and power utility on {power:,}. Neighbouring dates "
         "share most of their past returns, so these are not independent tests."
     )
+
+
+def _shape_findings(model: ShapeFit) -> list[str]:
+    first, *others = shape.findings(model)
+    return [f"The shape model's curves are the dates' pricing kernels. {first}", *others]
 
 
 def _medians(fit: PanelFit) -> Table:

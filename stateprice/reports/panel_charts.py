@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from stateprice.reports.diffusion_charts import _time_axis
 from stateprice.reports.page import Chart
@@ -23,8 +23,13 @@ def fan_charts(fit: PanelFit) -> dict[str, Chart]:
             "Fan chart",
             "Over each quote date, the central ranges of its density of the price at the horizon. An "
             "outcome stands over the date that forecast it.",
-            partial(_fan, fit=fit),
-        )
+            partial(_fan, fit=fit, relative=False),
+        ),
+        "fan_returns": Chart(
+            "The same, as returns",
+            "Measured from each date's spot, so that the densities' width and skew stand out.",
+            partial(_fan, fit=fit, relative=True),
+        ),
     }
 
 
@@ -36,6 +41,11 @@ def moment_charts(fit: PanelFit) -> dict[str, Chart]:
             "Volatility",
             "The model-free volatility uses the whole density, as the VIX does.",
             partial(lines, columns=volatilities, unit="Volatility a year", percent=True),
+        ),
+        "sd": Chart(
+            "Standard deviation",
+            "Of the log return. It is not annualised, so it moves with the days to the horizon.",
+            partial(lines, columns={"sd": ""}, unit="Standard deviation", percent=True),
         ),
         "skewness": Chart(
             "Skewness",
@@ -99,16 +109,25 @@ def _every_date(fit: PanelFit, table: pd.DataFrame) -> pd.DataFrame:
     return table.reindex(table.index.union(fit.failed.index)) if len(fit.failed) else table
 
 
-def _fan(axes: Axes, fit: PanelFit) -> None:
-    fan = _every_date(fit, fit.fan)
+def _percent_axis(axes: Axes) -> None:
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{round(100 * y, 8):zg}%".replace("-", "−")))
+
+
+def _fan(axes: Axes, fit: PanelFit, relative: bool) -> None:
+    def shown(prices: pd.DataFrame) -> pd.DataFrame:
+        return prices.div(fit.series["spot"], axis=0) - 1 if relative else prices
+
+    fan = _every_date(fit, shown(fit.fan))
     levels = list(fan.columns)
     for i, (low, high) in enumerate(zip(levels[: len(levels) // 2], levels[::-1], strict=False)):
         colour = (BLUE, 0.12 + 0.08 * i)
         axes.fill_between(fan.index, fan[low], fan[high], color=colour, lw=0.5, label=f"{high - low:.0%}")
     axes.plot(fan[0.5], color=BLUE, lw=1, label="Median")
     if fit.calibration is not None and len(outcomes := fit.calibration.transforms):
-        axes.plot(outcomes["realised"], "o", color=INK, ms=2.5, label="Outcome")
-    axes.set_ylabel("Price at the horizon")
+        axes.plot(shown(outcomes[["realised"]]), "o", color=INK, ms=2.5, label="Outcome")
+    if relative:
+        _percent_axis(axes)
+    axes.set_ylabel("Return to the horizon" if relative else "Price at the horizon")
     _time_axis(axes, fan.index)
 
 
@@ -118,7 +137,7 @@ def _lines(axes: Axes, fit: PanelFit, columns: Mapping[str, str], unit: str, per
     for (column, name), colour, dashes in zip(columns.items(), SERIES, _DASHES, strict=False):
         axes.plot(series[column], color=colour, ls=dashes, lw=1.2, marker=mark, ms=4, label=name)
     if percent:
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        _percent_axis(axes)
     axes.set_ylabel(unit)
     _time_axis(axes, series.index)
 

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from stateprice.models.shape.diagnostics import _LEAST_EXPLAINED
 from stateprice.models.shape.inputs import name
 from stateprice.models.shape.result import ShapeFit
 from stateprice.reports import references
@@ -26,7 +27,10 @@ _MODELS = {
 
 
 def findings(fit: ShapeFit) -> list[str]:
-    return [_agreement(fit), _peak(fit), _intervals(fit), *_strongest_link(fit.correlation_table)]
+    # Why the reduced model took the place of the one asked for is a finding, and not only a note.
+    replaced = [note for note in fit.notes if "reduced model" in note]
+    link = _strongest_link(fit.correlation_table)
+    return [_agreement(fit), *replaced, _peak(fit), _intervals(fit), *link]
 
 
 def charts(fit: ShapeFit) -> dict[str, Chart]:
@@ -65,7 +69,7 @@ def sections(fit: ShapeFit) -> list[Section]:
         "Common curve, risk aversion and utility": [*common_charts(fit).values()],
         "Parameters": [_intervals(fit), *theta_charts(fit).values(), _spread(fit)],
     }
-    if len(fit.excluded):
+    if not fit.excluded.empty:
         blocks["Curves left out"] = [_left_out(fit.excluded)]
     if fit.correlation_table is not None:
         blocks["Correlations"] = [
@@ -82,6 +86,8 @@ def _agreement(fit: ShapeFit) -> str:
     opening += f"{len(fit.given)} curves."
     if (explained := fit.residuals["r_squared"].dropna()).empty:
         return opening
+    if explained.median() < _LEAST_EXPLAINED:
+        opening = f"The curves do not share one shape, so g and θ say little about them. {opening}"
     return (
         f"{opening} On the range that they share it explains {explained.median():.1%} of the median "
         f"curve's variance, and {max(explained.min(), 0):.1%} of the worst one's."
