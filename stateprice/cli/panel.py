@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from stateprice.models.shape.result import ShapeFit
     from stateprice.spd.panel.result import PanelFit
 
+_SAMPLING = {"sampler", "draws", "tune"}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Reading(options.Reading):
@@ -58,6 +60,9 @@ class Shape:
         str, options.text("full|reduced|none", "The kernels' shape model; reduced if too few have a peak.")
     ] = "full"
     hierarchical: Annotated[bool, Option("--hierarchical", help="Also sample its posterior.")] = False
+    sampler: Annotated[str, options.text("NAME", "That posterior's sampler, such as nuts.")] = "auto"
+    draws: Annotated[int | None, Option(min=1, help="Its draws in each chain.")] = None
+    tune: Annotated[int | None, Option(min=0, help="Its tuning steps in each chain.")] = None
     macro: Annotated[
         Path | None, Option(metavar="FILE", help="Dates, then series to correlate with its parameters.")
     ] = None
@@ -69,6 +74,8 @@ class Shape:
             raise sp.InputError(f"`shape` must be full, reduced or none; got {self.shape!r}.")
         if self.lags and self.macro is None:
             raise sp.InputError("`lags` are those of `macro`. Give that file, or drop them.")
+        if not self.hierarchical and _SAMPLING & _set(self).keys():
+            raise sp.InputError("`sampler`, `draws` and `tune` need `hierarchical`. Add it, or drop them.")
         if prices is None and self not in (Shape(), Shape(shape="none")):
             raise sp.InputError("The shape model is of pricing kernels. Give `prices`, or drop its flags.")
         if self.shape == "none" and self != Shape(shape="none"):
@@ -147,14 +154,14 @@ def _with_shape(fit: "PanelFit", model: Shape, macro: "pd.DataFrame | None", pro
             checks.append(Check(check, False, f"{outcome}: {error}"))
             return None
 
-    shape = None
-    if model.shape == "full":
-        shape = attempt("full_shape", "The full shape model failed, so the reduced was tried", model="auto")
-    shape = shape or attempt("reduced_shape", "There is no shape model", model="reduced")
+    kind = "auto" if model.shape == "full" else "reduced"
+    shape = attempt("shape", "There is no shape model", model=kind)
     if shape is not None and model.hierarchical:
         sampling = {"random_seed": fit.settings["random_seed"], "progressbar": progressbar}
-        same = {"model": shape.settings["model"], "hierarchical": True}
-        shape = attempt("hierarchical_shape", "There is no posterior", **same, **sampling) or shape
+        sampling |= {name: value for name, value in _set(model).items() if name in _SAMPLING}
+        shape = (
+            attempt("posterior", "There is no posterior", model=kind, hierarchical=True, **sampling) or shape
+        )
     if shape is not None and macro is not None:
         try:
             shape = replace(shape, correlation_table=shape.correlations(macro, model.lags))

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from stateprice.models.shape.diagnostics import _LEAST_EXPLAINED
+from stateprice.models.shape.hierarchical_result import ShapePosterior
 from stateprice.models.shape.inputs import name
 from stateprice.models.shape.result import ShapeFit
 from stateprice.reports import references
@@ -30,7 +31,7 @@ def findings(fit: ShapeFit) -> list[str]:
     # Why the reduced model took the place of the one asked for is a finding, and not only a note.
     replaced = [note for note in fit.notes if "reduced model" in note]
     link = _strongest_link(fit.correlation_table)
-    return [_agreement(fit), *replaced, _peak(fit), _intervals(fit), *link]
+    return [_agreement(fit), *replaced, *_upside_down(fit), _peak(fit), _intervals(fit), *link]
 
 
 def charts(fit: ShapeFit) -> dict[str, Chart]:
@@ -76,7 +77,7 @@ def sections(fit: ShapeFit) -> list[Section]:
             _correlations(str(series), rows) for series, rows in fit.correlation_table.groupby("series")
         ]
     if fit.posterior is not None:
-        blocks["Sampler diagnostics"] = [*_diagnostics(fit), *diagnostic_charts(fit).values()]
+        blocks["Sampler diagnostics"] = [*_diagnostics(fit.posterior), *diagnostic_charts(fit).values()]
     return [Section(*each) for each in blocks.items()]
 
 
@@ -92,6 +93,17 @@ def _agreement(fit: ShapeFit) -> str:
         f"{opening} On the range that they share it explains {explained.median():.1%} of the median "
         f"curve's variance, and {max(explained.min(), 0):.1%} of the worst one's."
     )
+
+
+def _upside_down(fit: ShapeFit) -> list[str]:
+    """Such curves can be explained well, so the share of the variance does not reveal them."""
+    if not (count := (fit.theta["theta1"] < 0).sum()):
+        return []
+    return [
+        f"θ₁ is negative for {count} of the {len(fit.theta)} curves: they are the common curve upside down, "
+        "which the model does not intend. Opposite shapes cancel in the common curve and inflate θ, so "
+        "neither describes a typical curve. Fit the two groups apart."
+    ]
 
 
 def _peak(fit: ShapeFit) -> str:
@@ -174,9 +186,9 @@ def _correlations(series: str, rows: pd.DataFrame) -> Table:
     )
 
 
-def _diagnostics(fit: ShapeFit) -> list[Block]:
-    summary = fit.posterior.summary()
-    chains, draws = fit.posterior.draws["rho"].shape
+def _diagnostics(posterior: ShapePosterior) -> list[Block]:
+    summary = posterior.summary()
+    chains, draws = posterior.draws["rho"].shape
     shared = summary.index.str.startswith(("rho", "spread"))
     worst = summary.loc[~shared, "r_hat"].nlargest(1).index
     return [

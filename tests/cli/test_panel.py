@@ -110,12 +110,18 @@ def test_kernels_without_a_peak_get_the_reduced_model_openly(fit):
     assert any("Only 0 of 5 curves have a peak" in finding for finding in folder.findings(shaped))
 
 
+def test_the_posterior_takes_its_flags_and_the_panels_seed(fit):
+    shaped = _with_shape(fit, Shape(shape="reduced", hierarchical=True, draws=20, tune=20), None, False)
+    assert shaped.idata.posterior.sizes["draw"] == 20
+    assert shaped.shape.posterior.random_seed == fit.settings["random_seed"]
+
+
 def test_a_refused_step_does_not_lose_the_rest(fit, market):
     panel = replace(fit, checks=(), shape=None)
     short = _with_shape(panel, Shape(shape="reduced", lags=9), read_macro(market / "macro.csv"), False)
     assert (short.shape.correlation_table, short.checks[0].name, short.ok) == (None, "macro", False)
     bare = _with_shape(replace(panel, kernel_curves=fit.kernel_curves[:0]), Shape(), None, False)
-    assert (bare.shape, [check.name for check in bare.checks]) == (None, ["full_shape", "reduced_shape"])
+    assert (bare.shape, [check.name for check in bare.checks]) == (None, ["shape"])
     assert "0 a pricing kernel" in folder.findings(bare)[1]
 
 
@@ -124,6 +130,7 @@ def test_a_refused_step_does_not_lose_the_rest(fit, market):
     [
         (["--shape", "half"], "`--shape` must be full, reduced or none"),
         (["--hierarchical"], "Give `--prices`"),
+        (["--draws", 50], "need `--hierarchical`"),
         (["--lags", 1], "`--lags` are those of `--macro`"),
         (["--prices", "p.csv", "--shape", "none", "--hierarchical"], "Drop `--shape none`"),
         (["--window", 300], "`--window` belongs to the pricing kernel"),
