@@ -60,7 +60,7 @@ def fit_files(
     running: options.Running,
 ) -> "DensityFit":
     """Read the quotes and fit their density, as the flags say."""
-    smooth = asdict(smoothing) | {"tolerance": _tolerance(smoothing.tolerance)}
+    smooth = asdict(smoothing) | {"tolerance": parse_tolerance(smoothing.tolerance)}
     quotes, maturity = read_files(files, reading)
     return sp.fit_density(
         quotes, maturity, **smooth, **asdict(screening), **asdict(sampling), **asdict(running)
@@ -74,7 +74,7 @@ def read_files(files: list[Path], reading: options.Reading) -> tuple["pd.DataFra
     return sp.read_quotes(files, **read), maturity
 
 
-def _tolerance(text: str) -> float | None:
+def parse_tolerance(text: str) -> float | None:
     try:
         return None if text.lower() == "none" else float(text)
     except ValueError:

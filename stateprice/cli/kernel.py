@@ -4,7 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 import stateprice as sp
 from stateprice.cli import options
@@ -18,18 +18,7 @@ def kernel(
     prices: Annotated[Path, Argument(metavar="PRICES", help="The underlying's price history.")],
     *,
     output: options.Output = options.DEFAULT_OUTPUT,
-    physical: Annotated[str, options.text("kernel|garch", "The density of returns.")] = "kernel",
-    window: Annotated[
-        int | None, Option(help="The number of past returns: by default 500, or ten horizons if more.")
-    ] = None,
-    overlapping: Annotated[bool, Option(help="Whether a return starts on every day.")] = True,
-    premium: Annotated[
-        float | None, Option(help="Recentre the returns on this annual risk premium, such as 0.08.")
-    ] = None,
-    limits: Annotated[
-        tuple[float, float] | None,
-        Option(metavar="LOW HIGH", help="The log returns to confine it to."),
-    ] = None,
+    physical: options.Physical,
     reading: options.Reading,
     history: options.History,
     screening: options.Screening,
@@ -48,11 +37,7 @@ def kernel(
     fit = sp.fit_pricing_kernel(
         density,
         past,
-        physical=physical,
-        window=window,
-        overlapping=overlapping,
-        premium=premium,
-        limits=limits,
+        **asdict(physical),
         # The report records one seed, which must repeat both fits.
         random_seed=density.settings["random_seed"],
         progressbar=running.progressbar,

@@ -111,6 +111,24 @@ class Smoothing:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Physical:
+    """How past returns become the density that a pricing kernel divides by."""
+
+    physical: Annotated[str, text("kernel|garch", "The density of returns.")] = "kernel"
+    window: Annotated[
+        int | None, Option(help="The number of past returns: by default 500, or ten horizons if more.")
+    ] = None
+    overlapping: Annotated[bool, Option(help="Whether a return starts on every day.")] = True
+    premium: Annotated[
+        float | None, Option(help="Recentre the returns on this annual risk premium, such as 0.08.")
+    ] = None
+    limits: Annotated[
+        tuple[float, float] | None,
+        Option(metavar="LOW HIGH", help="The log returns to confine it to."),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Sampling:
     """The prior of a bandwidth, and how its posterior is drawn."""
 

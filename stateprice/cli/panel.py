@@ -10,7 +10,7 @@ from typer import Argument, Option
 import stateprice as sp
 from stateprice.cli import options
 from stateprice.cli.command import say
-from stateprice.cli.density import _tolerance
+from stateprice.cli.density import parse_tolerance
 from stateprice.cli.finish import finish
 from stateprice.reports.files import require_writable
 
@@ -31,7 +31,7 @@ class Reading(options.Reading):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fitting:
+class Fitting(options.Physical):
     """The options of `fit_panel` that choose each date's quotes and make its kernel."""
 
     maturity: Annotated[
@@ -43,13 +43,6 @@ class Fitting:
     root: Annotated[str | None, options.text("SYMBOL", "Use this root alone (SPX, SPXW).")] = None
     max_volatility: Annotated[float | None, Option(help="Drop quotes with a higher volatility.")] = None
     min_days: Annotated[float | None, Option(help="Leave out expiries that are nearer.")] = None
-    physical: Annotated[str, options.text("kernel|garch", "The density of returns.")] = "kernel"
-    window: Annotated[int | None, Option(help="The number of past returns behind each kernel.")] = None
-    overlapping: Annotated[bool, Option(help="Whether a return starts on every day.")] = True
-    premium: Annotated[float | None, Option(help="Recentre the returns on this annual premium.")] = None
-    limits: Annotated[
-        tuple[float, float] | None, Option(metavar="LOW HIGH", help="Confine kernels to these log returns.")
-    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,7 +103,7 @@ def panel(
     quotes = sp.read_quotes(files, **asdict(reading) | {"days": None})
     chosen = {"days": reading.days, "random_seed": running.random_seed} | _set(fitting) | _set(smoothing)
     if "tolerance" in chosen:
-        chosen["tolerance"] = _tolerance(smoothing.tolerance)
+        chosen["tolerance"] = parse_tolerance(smoothing.tolerance)
     folder = _checkpoint(output, quotes, past, chosen) if checkpoint else None
     chosen |= {"workers": workers.workers, "checkpoint": folder, "progressbar": running.progressbar}
     with workers.executor() as executor:

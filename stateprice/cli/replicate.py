@@ -21,8 +21,8 @@ Runs = Annotated[int, Option(help="Simulated samples of each case.")]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Repeating(options.Workers):
-    """What every study takes, besides a number of runs with a default of its own."""
+class Studying:
+    """What every study takes."""
 
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="DIR", help="The folder to write into: out/NAME.")
@@ -34,6 +34,17 @@ class Repeating(options.Workers):
         bool, Option("--progress/--no-progress", help="Show progress bars in a terminal.")
     ] = True
 
+    def finish(self, study: "Study", inputs: list[Path]) -> None:
+        """Print the tables, then end as every command does."""
+        for table in study.tables.values():
+            say(f"{table}\n")
+        finish(study, self.output or options.DEFAULT_OUTPUT / study.name, inputs=inputs)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Repeating(Studying, options.Workers):
+    """A study of many runs, which may be spread over processes. Each sets its own default number."""
+
     def plan(self, runs: int) -> "Plan":
         """Check the options before any long work."""
         from stateprice._result import resolve_seed
@@ -44,12 +55,6 @@ class Repeating(options.Workers):
         return Plan(
             runs=runs, seed=seed, workers=self.workers, scheduler=self.scheduler, progressbar=self.progressbar
         )
-
-    def finish(self, study: "Study", inputs: list[Path]) -> None:
-        """Print the tables, then end as every command does."""
-        for table in study.tables.values():
-            say(f"{table}\n")
-        finish(study, self.output or options.DEFAULT_OUTPUT / study.name, inputs=inputs)
 
 
 def bandwidth(
@@ -86,17 +91,17 @@ def hypergeometric(
     ] = None,
     *,
     reading: options.Reading,
-    repeating: Repeating,
+    studying: Studying,
 ) -> None:
     """The hypergeometric density against its rivals, after Abadir and Rockinger."""
     from stateprice.studies.hypergeometric import replicate_hypergeometric
 
-    require_writable(repeating.output or options.DEFAULT_OUTPUT)
+    require_writable(studying.output or options.DEFAULT_OUTPUT)
     quotes, maturity = read_files(files, reading) if files else (None, None)
     study = replicate_hypergeometric(
-        quotes, repeating.random_seed, expiry=maturity, progressbar=repeating.progressbar
+        quotes, studying.random_seed, expiry=maturity, progressbar=studying.progressbar
     )
-    repeating.finish(study, files or [])
+    studying.finish(study, files or [])
 
 
 def diffusion(

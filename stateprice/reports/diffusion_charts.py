@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from stateprice._types import Floats
 from stateprice.models.diffusion.result import NULL_NAMES, DiffusionFit
 from stateprice.reports.diagnostics import chain_charts
 from stateprice.reports.page import Chart
-from stateprice.reports.style import BLUE, GREEN, GREY, INK, ORANGE, SKY, log_scale
+from stateprice.reports.style import BLUE, GREEN, GREY, INK, ORANGE, SKY, log_scale, time_axis
 
 _UNITS = {"beta": "Speed β (per step)", "gamma": "Volatility γ (per √step)"}
 _BANDWIDTH = "Bandwidth of the trend (steps)"
@@ -91,14 +90,6 @@ def _draws(fit: DiffusionFit, name: str) -> Floats:
     return fit.posterior.draws[name].to_numpy()
 
 
-def _time_axis(axes: Axes, times: pd.Index | pd.Series) -> None:
-    dated = times.dtype.kind == "M"
-    axes.set_xlabel("Date" if dated else "Step")
-    if dated:
-        axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-
-
 def _index(axes: Axes, paths: pd.DataFrame) -> None:
     axes.plot(paths.index, paths["price"], color=BLUE, lw=0.6, label="Index", rasterized=True)
     axes.plot(paths.index, paths["trend"], color=ORANGE, ls="--", label="Trend")
@@ -106,7 +97,7 @@ def _index(axes: Axes, paths: pd.DataFrame) -> None:
     margin = (levels.max() / levels.min()) ** 0.04
     log_scale(axes, "y", levels.min() / margin, levels.max() * margin)
     axes.set_ylabel("Price")
-    _time_axis(axes, paths.index)
+    time_axis(axes, paths.index)
 
 
 def _normalised(axes: Axes, paths: pd.DataFrame) -> None:
@@ -117,7 +108,7 @@ def _normalised(axes: Axes, paths: pd.DataFrame) -> None:
         )
     axes.axhline(1, color=GREY, lw=0.8)
     axes.set_ylabel("Price over trend")
-    _time_axis(axes, paths.index)
+    time_axis(axes, paths.index)
 
 
 def _coefficient(axes: Axes, curves: pd.DataFrame, name: str, band: str) -> None:
@@ -158,7 +149,7 @@ def _rolling(axes: Axes, rolling: pd.DataFrame) -> None:
         solved = rows[rows["crosses"]]
         axes.plot(solved["centre"], solved["bandwidth"], ls="", **style)
     axes.set_ylabel("Best balanced bandwidth (steps)")
-    _time_axis(axes, rolling["centre"])
+    time_axis(axes, rolling["centre"])
 
 
 def _posterior(axes: Axes, draws: Floats, estimate: float, unit: str) -> None:

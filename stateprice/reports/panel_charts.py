@@ -8,9 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from stateprice.reports.diffusion_charts import _time_axis
 from stateprice.reports.page import Chart
-from stateprice.reports.style import BLUE, GREY, INK, ORANGE, SERIES, SKY
+from stateprice.reports.style import BLUE, GREY, INK, ORANGE, SERIES, SKY, time_axis
 from stateprice.spd.panel.result import TAIL_COLUMNS, PanelFit
 
 _DASHES = ("-", "--", ":")
@@ -128,7 +127,7 @@ def _fan(axes: Axes, fit: PanelFit, relative: bool) -> None:
     if relative:
         _percent_axis(axes)
     axes.set_ylabel("Return to the horizon" if relative else "Price at the horizon")
-    _time_axis(axes, fan.index)
+    time_axis(axes, fan.index)
 
 
 def _lines(axes: Axes, fit: PanelFit, columns: Mapping[str, str], unit: str, percent: bool = False) -> None:
@@ -139,7 +138,7 @@ def _lines(axes: Axes, fit: PanelFit, columns: Mapping[str, str], unit: str, per
     if percent:
         _percent_axis(axes)
     axes.set_ylabel(unit)
-    _time_axis(axes, series.index)
+    time_axis(axes, series.index)
 
 
 def _transforms(axes: Axes, transforms: pd.DataFrame) -> None:

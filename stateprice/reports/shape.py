@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from stateprice.models.shape.diagnostics import _LEAST_EXPLAINED
+from stateprice.models.shape.diagnostics import LEAST_EXPLAINED
 from stateprice.models.shape.hierarchical_result import ShapePosterior
 from stateprice.models.shape.inputs import name
 from stateprice.models.shape.result import ShapeFit
@@ -87,7 +87,7 @@ def _agreement(fit: ShapeFit) -> str:
     opening += f"{len(fit.given)} curves."
     if (explained := fit.residuals["r_squared"].dropna()).empty:
         return opening
-    if explained.median() < _LEAST_EXPLAINED:
+    if explained.median() < LEAST_EXPLAINED:
         opening = f"The curves do not share one shape, so g and θ say little about them. {opening}"
     return (
         f"{opening} On the range that they share it explains {explained.median():.1%} of the median "

@@ -12,9 +12,8 @@ from matplotlib.axes import Axes
 from stateprice.models.shape.inputs import name
 from stateprice.models.shape.result import ShapeFit
 from stateprice.reports.diagnostics import chain_charts
-from stateprice.reports.diffusion_charts import _time_axis
 from stateprice.reports.page import Chart
-from stateprice.reports.style import BLUE, GREY, INK, ORANGE, SKY, label
+from stateprice.reports.style import BLUE, GREY, INK, ORANGE, SKY, label, time_axis
 
 PARAMETER_NAMES = {
     "theta1": "θ₁, vertical scale",
@@ -149,4 +148,4 @@ def _theta(axes: Axes, fit: ShapeFit, parameter: str) -> None:
     axes.axhline(_AVERAGES[parameter], color=GREY, lw=0.6)
     axes.set(xlabel="Fitted curve, in order", ylabel=PARAMETER_NAMES[parameter])
     if dated:
-        _time_axis(axes, x)
+        time_axis(axes, x)

@@ -9,8 +9,10 @@ from contextlib import contextmanager
 
 import matplotlib.style
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
@@ -101,6 +103,15 @@ def label(text: str, width: int = _LONGEST_LABEL) -> str:
     """A user's text made fit for a figure: wrapped, of bounded length, and free of what XML forbids."""
     text = re.sub("[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", text)
     return textwrap.fill(text, width, max_lines=2, placeholder=" …")
+
+
+def time_axis(axes: Axes, times: pd.Index | pd.Series) -> None:
+    """Label the x axis for these dates or steps."""
+    dated = times.dtype.kind == "M"
+    axes.set_xlabel("Date" if dated else "Step")
+    if dated:
+        axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
 
 
 def log_scale(axes: Axes, which: str, low: float, high: float) -> None:

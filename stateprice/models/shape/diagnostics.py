@@ -13,7 +13,7 @@ from stateprice.models.shape.inputs import listed
 from stateprice.models.shape.result import FREE, PARAMETERS
 
 _COLLAPSED = 0.1
-_LEAST_EXPLAINED = 0.5
+LEAST_EXPLAINED = 0.5
 
 
 def uncertainty(curves: Sequence[pd.Series], found: Alignment, model: str) -> tuple[Floats, pd.DataFrame]:
@@ -64,9 +64,10 @@ def curve_checks(theta: pd.DataFrame, residuals: pd.DataFrame, excluded: pd.Seri
         ),
         _none_of(
             "shared_shape",
-            residuals.index[residuals["r_squared"] < _LEAST_EXPLAINED],
-            f"with under {_LEAST_EXPLAINED:.0%} of the variance explained",
-            "Their θ says little about them. Compare `aligned` with `common`.",
+            residuals.index[residuals["r_squared"] < LEAST_EXPLAINED],
+            f"with under {LEAST_EXPLAINED:.0%} of the variance explained",
+            "Their θ says little about them. Compare `aligned` with `common`. If they are a panel's kernels, "
+            "refit it with physical='garch', which follows changes of volatility.",
         ),
         _none_of(
             "standard_errors",

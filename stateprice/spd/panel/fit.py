@@ -24,7 +24,7 @@ from stateprice.spd.density import METHODS, fit_density
 from stateprice.spd.panel.calibration import calibrate
 from stateprice.spd.panel.day import Day, fit_day
 from stateprice.spd.panel.maturity import MATURITIES, Horizon
-from stateprice.spd.panel.outcomes import close_on, dated_prices, known_on, outcomes
+from stateprice.spd.panel.outcomes import close_on, known_on, outcomes
 from stateprice.spd.panel.result import PanelFit
 from stateprice.spd.panel.store import Store
 from stateprice.spd.panel.tables import (
@@ -36,6 +36,7 @@ from stateprice.spd.panel.tables import (
     series_table,
 )
 from stateprice.spd.physical.fit import METHODS as PHYSICAL_METHODS
+from stateprice.spd.physical.history import dated_prices
 
 _KERNEL_OPTIONS = ("physical", "window", "overlapping", "premium", "limits")
 # What `fit_density` takes, less what differs from date to date.

@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
-from stateprice._errors import InputError
-from stateprice.market.prices import read_prices
 from stateprice.market.selection import DAYS_PER_YEAR
 from stateprice.spd.panel.day import SCORES, Record
 
@@ -15,15 +13,6 @@ from stateprice.spd.panel.day import SCORES, Record
 _STALE_DAYS = 4
 # A history that is further from the forward than this, in logs, plus this much a year, is of another asset.
 _APART = 0.15
-
-
-def dated_prices(prices: pd.Series) -> pd.Series:
-    """The history in ascending order, on its own clock."""
-    if not (isinstance(prices, pd.Series) and isinstance(prices.index, pd.DatetimeIndex)):
-        prices = read_prices(prices)
-    if prices.index.hasnans or not pd.api.types.is_numeric_dtype(prices) or not prices.count():
-        raise InputError("`prices` must hold numbers, each with a date. Read them with `read_prices`.")
-    return prices.tz_localize(None).sort_index(kind="stable")
 
 
 def known_on(prices: pd.Series, date: pd.Timestamp) -> pd.Series:

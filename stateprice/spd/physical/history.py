@@ -51,14 +51,19 @@ class History:
         return steps.mean() * ratio + (steps - steps.mean()) * np.sqrt(ratio)
 
 
-def align_history(prices: pd.Series, chain: Chain, date: object) -> History:
-    """Cut a history at the quote date, and refuse one that cannot belong to these quotes."""
+def dated_prices(prices: pd.Series) -> pd.Series:
+    """The history in ascending order, on its own clock."""
     if not (isinstance(prices, pd.Series) and isinstance(prices.index, pd.DatetimeIndex)):
         prices = read_prices(prices)
     if prices.index.hasnans or not pd.api.types.is_numeric_dtype(prices) or not prices.count():
         raise InputError("`prices` must hold numbers, each with a date. Read them with `read_prices`.")
-    notes: list[str] = list(getattr(prices, "attrs", {}).get("notes", ()))
-    prices = prices.tz_localize(None).sort_index(kind="stable")
+    return prices.tz_localize(None).sort_index(kind="stable")
+
+
+def align_history(prices: pd.Series, chain: Chain, date: object) -> History:
+    """Cut a history at the quote date, and refuse one that cannot belong to these quotes."""
+    prices = dated_prices(prices)
+    notes: list[str] = list(prices.attrs.get("notes", ()))
     day = _quote_date(prices, chain, date, notes)
     closes = _closes(prices[prices.index < day + pd.Timedelta(days=1)], day, notes)
     lag = (day - closes.index[-1]).days
