@@ -82,7 +82,8 @@ def _new_error(
     local = _refit(problem, sizes, np.ones(problem.n), 0)
     # A spread needs more rows than a mean does.
     wide = 2 * np.maximum(bandwidth, np.exp(posterior.log_reference))
-    standard, here = sizes / np.maximum(local.fitted(wide), posterior.nu**0.5), local.predict(wide, points)
+    floor = max(1e-10 * float(sizes.mean()), np.finfo(float).tiny)
+    standard, here = sizes / np.maximum(local.fitted(wide), floor), local.predict(wide, points)
     return here * np.sqrt(np.mean(standard**2)), here * np.quantile(standard, level, method="higher")
 
 

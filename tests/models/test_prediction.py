@@ -50,3 +50,12 @@ def test_the_parts_match_the_linear_smoothers_formulas(surface):
     np.testing.assert_allclose(table["bandwidth_share"] * table["sd"] ** 2, spread, rtol=0.6)
     with pytest.raises(sp.InputError, match="`level`"):
         fit.predict_interval(points, 95)
+
+
+@pytest.mark.filterwarnings("ignore::stateprice.StatepriceWarning")
+def test_a_heavy_variance_prior_does_not_narrow_the_interval_of_a_new_observation():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(size=(2, 300))
+    y = 0.2 + 0.05 * np.sin(6 * x) + rng.normal(0, 0.01, x.shape)
+    interval = sp.fit_bandwidth(y[0], x[0], nu=0.1, random_seed=0).predict_interval(x[1], observation=True)
+    assert np.mean((interval["lower"] <= y[1]) & (y[1] <= interval["upper"])) > 0.9

@@ -144,8 +144,11 @@ def _span(closes: pd.Series, day: pd.Timestamp, days: float, notes: list[str]) -
     """The trading days to expiry: those of the history's week, less its usual share of holidays."""
     counts = np.bincount(closes.index.day_of_week, minlength=7)
     week = counts > counts.max() / 2
-    ahead = np.arange(int(np.ceil(days)))
-    span = float(np.minimum(days - ahead, 1) @ week[(day.day_of_week + 1 + ahead) % 7])
+    # Maturities given in years are rounded, and must not gain a part of a day by it.
+    full, part = divmod(round(days, 2), 1)
+    is_open = week[(day.day_of_week + np.arange(int(full) + 2)) % 7]
+    # A part of a day is the rest of the quote date or the start of the expiry's.
+    span = float(is_open[1:-1].sum() + part * (is_open[0] or is_open[-1]))
     if days < 1:
         # What is left of the quote date itself.
         span = days

@@ -110,3 +110,10 @@ def test_real_pairs(market_data, quotes, options, prices, date):
     assert failed(result) == []
     assert low < 0 < high
     assert result.horizon == pytest.approx(chain.tau * (365 if "btc" in prices else 252), abs=1.5)
+
+
+@pytest.mark.parametrize("weekday", [2, 3])
+def test_the_rest_of_the_quote_date_counts_whatever_day_follows_expiry(weekday):
+    day = PRICES.index[PRICES.index.day_of_week == weekday][-1]
+    result = fit(PRICES * 1000 / PRICES[day], replace(CHAIN, tau=1.25 / 365), day)
+    assert any("1.25 days to expiry are 1.25 steps" in note for note in result.notes)
