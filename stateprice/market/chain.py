@@ -11,7 +11,13 @@ from stateprice.market.draft import Draft
 from stateprice.market.forward import estimate_forward
 from stateprice.market.screening import MIN_STRIKES, Reason, Screen
 from stateprice.market.selection import DAYS_PER_YEAR, TAU_ADVICE, select_expiry
-from stateprice.market.validation import number_option, require_finite, require_positive, standardize
+from stateprice.market.validation import (
+    number_option,
+    require_finite,
+    require_positive,
+    source_of,
+    standardize,
+)
 
 # Zero bids and in-the-money quotes are part of any healthy chain; these are not.
 _FAULTS = (Reason.INVALID, Reason.CROSSED, Reason.ARBITRAGE, Reason.UNDER_BOUND, Reason.OVER_BOUND)
@@ -134,7 +140,6 @@ def prepare_chain(
     checks = [*found.checks, _fault_check(draft.screen), _volatility_check(usable, draft.tau)]
     if not draft.use_mids and (everything["volume"] > 0).any() and not (rows["volume"] > 0).any():
         checks.append(_UNTRADED)
-    source = quotes.attrs.get("source", "")
     return Chain(
         quotes=usable,
         dropped=draft.dropped_quotes(),
@@ -147,7 +152,7 @@ def prepare_chain(
         has_spreads=draft.has_spreads,
         tick=draft.tick,
         forward_method=found.method,
-        source=", ".join(map(str, source)) if isinstance(source, list | tuple) else str(source),
+        source=source_of(quotes),
         notes=(*quotes.attrs.get("notes", ()), *draft.notes),
         checks=tuple(checks),
     )

@@ -156,3 +156,9 @@ def _american(quotes: pd.DataFrame) -> np.ndarray:
 def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"`{name}` must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+
+
+def source_of(quotes: pd.DataFrame) -> str:
+    """The names of the files that the quotes came from; empty for a frame built by hand."""
+    source = quotes.attrs.get("source", "")
+    return ", ".join(map(str, source)) if isinstance(source, list | tuple) else str(source)

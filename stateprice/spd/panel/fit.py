@@ -18,13 +18,13 @@ from stateprice._result import resolve_seed, software_versions
 from stateprice._types import Seed
 from stateprice._version import __version__
 from stateprice.market.selection import DAYS_PER_YEAR, series_labels
-from stateprice.market.validation import number_option, require_choice, standardize
+from stateprice.market.validation import number_option, require_choice, source_of, standardize
 from stateprice.models.priors import positive
 from stateprice.spd.density import METHODS, fit_density
 from stateprice.spd.panel.calibration import calibrate
 from stateprice.spd.panel.day import Day, fit_day
 from stateprice.spd.panel.maturity import MATURITIES, Horizon
-from stateprice.spd.panel.outcomes import close_on, known_on, outcomes
+from stateprice.spd.panel.outcomes import close_on, outcomes
 from stateprice.spd.panel.result import PanelFit
 from stateprice.spd.panel.store import Store
 from stateprice.spd.panel.tables import (
@@ -36,7 +36,7 @@ from stateprice.spd.panel.tables import (
     series_table,
 )
 from stateprice.spd.physical.fit import METHODS as PHYSICAL_METHODS
-from stateprice.spd.physical.history import dated_prices
+from stateprice.spd.physical.history import dated_prices, known_on
 
 _KERNEL_OPTIONS = ("physical", "window", "overlapping", "premium", "limits")
 # What `fit_density` takes, less what differs from date to date.
@@ -241,14 +241,13 @@ def _assemble(
         failure_table(records, failures),
     )
     calibration = None if prices is None else calibrate(outcomes(series, records, prices))
-    source = quotes.attrs.get("source", "")
     return PanelFit(
         series=series,
         density_curves=curve_table(records, "density", ["u", "density"]),
         kernel_curves=curve_table(records, "kernel", ["u", "estimate", "lower", "upper"]),
         failed=failed,
         calibration=calibration,
-        source=", ".join(map(str, source)) if isinstance(source, list | tuple) else str(source),
+        source=source_of(quotes),
         notes=(*quotes.attrs.get("notes", ()), *panel_notes(series, horizon, calibration)),
         checks=panel_checks(series, failed, kernels=prices is not None),
         settings=settings,

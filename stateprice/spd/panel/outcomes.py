@@ -8,15 +8,12 @@ from scipy.interpolate import PchipInterpolator
 
 from stateprice.market.selection import DAYS_PER_YEAR
 from stateprice.spd.panel.day import SCORES, Record
+from stateprice.spd.physical.history import known_on
 
 # A close stands for the days of a long weekend after it.
 _STALE_DAYS = 4
 # A history that is further from the forward than this, in logs, plus this much a year, is of another asset.
 _APART = 0.15
-
-
-def known_on(prices: pd.Series, date: pd.Timestamp) -> pd.Series:
-    return prices.iloc[: prices.index.searchsorted(date + pd.Timedelta(days=1))]
 
 
 def close_on(prices: pd.Series, date: pd.Timestamp) -> float | None:

@@ -60,12 +60,17 @@ def dated_prices(prices: pd.Series) -> pd.Series:
     return prices.tz_localize(None).sort_index(kind="stable")
 
 
+def known_on(prices: pd.Series, date: pd.Timestamp) -> pd.Series:
+    """An ascending history up to the end of ``date``."""
+    return prices.iloc[: prices.index.searchsorted(date + pd.Timedelta(days=1))]
+
+
 def align_history(prices: pd.Series, chain: Chain, date: object) -> History:
     """Cut a history at the quote date, and refuse one that cannot belong to these quotes."""
     prices = dated_prices(prices)
     notes: list[str] = list(prices.attrs.get("notes", ()))
     day = _quote_date(prices, chain, date, notes)
-    closes = _closes(prices[prices.index < day + pd.Timedelta(days=1)], day, notes)
+    closes = _closes(known_on(prices, day), day, notes)
     lag = (day - closes.index[-1]).days
     if lag > _STALE:
         raise InputError(

@@ -11,7 +11,7 @@ from stateprice._progress import progress
 from stateprice._types import Floats
 from stateprice.market.chain import prepare_chain
 from stateprice.market.selection import DAYS_PER_YEAR, series_labels
-from stateprice.market.validation import standardize
+from stateprice.market.validation import source_of, standardize
 
 UNUSABLE_SLICE = "unusable slice"
 _AS_QUOTED = ["strike", "kind", "bid", "ask", "price"]
@@ -88,12 +88,11 @@ def prepare_slices(quotes: pd.DataFrame, screening: dict[str, Any], progressbar:
             advance()
     table = pd.DataFrame(records)
     _require_maturities(table)
-    source = quotes.attrs.get("source", "")
     return Slices(
         table=table,
         quotes=pd.concat(used, ignore_index=True),
         dropped=pd.concat([part for part in dropped if len(part)] or dropped[:1], ignore_index=True),
-        source=", ".join(map(str, source)) if isinstance(source, list | tuple) else str(source),
+        source=source_of(quotes),
         notes=tuple(quotes.attrs.get("notes", ())),
     )
 
