@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from stateprice._errors import InputError
 from stateprice._types import Floats
-from stateprice.spd.envelope import Envelope, check_level, joint_critical_value
+from stateprice.likelihoods.suprema import joint_critical_value
+from stateprice.spd.envelope import Envelope, check_level
 
 BAND_METHODS = ("full", "asymptotic", "bootstrap")
 Hypothesis = Callable[[Floats, Floats], bool]
@@ -93,6 +94,6 @@ def uniform_sheet(fits: Sequence[Banded], level: float = 0.95, *, method: str = 
     if len({type(fit) for fit in fits}) != 1 or not isinstance(fits[0], Banded):
         raise InputError("`fits` must be a list of densities or a list of pricing kernels, and not empty.")
     bands = [fit._bands(method) for fit in fits]
-    critical = joint_critical_value([band.envelope for band in bands], check_level(level))
+    critical = joint_critical_value([band.envelope.suprema for band in bands], check_level(level))
     tables = pd.concat([band.at(critical) for band in bands], keys=[fit.tau for fit in fits], names=["tau"])
     return tables.reset_index(level="tau").reset_index(drop=True)

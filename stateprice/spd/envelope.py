@@ -1,13 +1,14 @@
 """A family of uniform bands, one for each level, and the tests that it gives."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stateprice._errors import InputError
 from stateprice._types import Floats
+from stateprice.likelihoods.suprema import critical_value, p_value
 
 
 def check_level(level: float, name: str = "level") -> float:
@@ -61,7 +62,7 @@ class Envelope:
         )
 
     def critical_value(self, level: float) -> float:
-        return float(np.quantile(self.suprema, check_level(level)))
+        return float(critical_value(self.suprema, check_level(level)))
 
     def limits(self, critical: float, estimate: Floats) -> tuple[Floats, Floats]:
         """The band of a nonnegative curve, widened where needed to hold its estimate."""
@@ -74,14 +75,4 @@ class Envelope:
         """One less the lowest level at which ``admits(lower, upper)`` finds its hypothesis in the band."""
         suprema = np.sort(self.suprema)
         first = bisect_left(suprema, True, key=lambda critical: admits(*self.limits(critical, estimate)))
-        return (suprema.size - first + 1) / (suprema.size + 1)
-
-
-def joint_critical_value(envelopes: Sequence[Envelope], level: float) -> float:
-    """The c at which all the bands hold at once, if their errors are independent.
-
-    Errors that share a cause are larger together, which makes this conservative (Šidák's inequality).
-    """
-    candidates = np.sort(np.concatenate([envelope.suprema for envelope in envelopes]))
-    holding = [np.searchsorted(np.sort(e.suprema), candidates, "right") / e.suprema.size for e in envelopes]
-    return float(candidates[np.argmax(np.prod(holding, axis=0) >= check_level(level))])
+        return float(p_value(suprema, np.append(suprema, np.inf)[first]))

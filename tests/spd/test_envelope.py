@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from stateprice.spd.envelope import Envelope, joint_critical_value
+from stateprice.likelihoods.suprema import joint_critical_value
+from stateprice.spd.envelope import Envelope
 from stateprice.spd.kernel.shapes import admits_decreasing, admits_power
 
 
@@ -16,7 +17,7 @@ def test_critical_values_match_the_closed_form_for_independent_errors():
         return stats.norm.ppf((1 + 0.95 ** (1 / points)) / 2)
 
     assert independent_normals(5).critical_value(0.95) == pytest.approx(exact(5), abs=0.03)
-    both = [independent_normals(5), independent_normals(15, seed=1)]
+    both = [independent_normals(5).suprema, independent_normals(15, seed=1).suprema]
     assert joint_critical_value(both, 0.95) == pytest.approx(exact(20), abs=0.03)
 
 

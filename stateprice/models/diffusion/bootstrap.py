@@ -14,6 +14,7 @@ import numpy as np
 from stateprice._types import Floats
 from stateprice.likelihoods.binned import BinnedSmoother, Estimates
 from stateprice.likelihoods.recursions import Flips, tabulated_paths
+from stateprice.likelihoods.suprema import critical_value, p_value
 from stateprice.models.diffusion.nulls import Curves, Null
 
 # Paths are built a few at a time, to stay in cache, and smoothed a batch at a time, to bound memory.
@@ -52,7 +53,7 @@ class Bootstrap:
             drift, variance = np.concatenate(curves, axis=1)
             maxima.append(_distances(self.smoother.estimate(np.concatenate(sums)), (drift, variance)))
         observed = _distances(self.fit, null.curves(self.z[None], points))
-        p_drift, p_variance = _tail(np.hstack(maxima), observed)
+        p_drift, p_variance = p_value(np.hstack(maxima), observed[:, 0])
         return float(p_drift), float(p_variance)
 
     def bands(self, level: float) -> tuple[Limits, Limits]:
@@ -62,7 +63,7 @@ class Bootstrap:
             drift = np.abs(fit.drift - pilot.drift) / np.sqrt(fit.local_variance)
             variance = np.abs(np.log(fit.variance / pilot.variance))
             maxima.append(np.max(np.array([drift, variance]) / fit.spread, axis=2))
-        t_drift, t_variance = _order_statistic(np.hstack(maxima), 1 - level)
+        t_drift, t_variance = critical_value(np.hstack(maxima), 1 - level)
         drift, variance, local, spread = (values[0] for values in self.fit)
         width = t_drift * np.sqrt(local) * spread
         factor = np.exp(np.minimum(t_variance * spread, _WIDEST))
@@ -81,11 +82,11 @@ class Bootstrap:
         maxima = np.hstack(batches)
         centre = np.vstack([own.drift, own.variance])
         scale = np.vstack([np.sqrt(own.variance), np.ones_like(own.variance)])
-        lower = centre - scale * _order_statistic(maxima, 1 - level / 2)[:, None]
-        upper = centre + scale * _order_statistic(maxima, level / 2)[:, None]
+        lower = centre - scale * critical_value(maxima, 1 - level / 2)[:, None]
+        upper = centre + scale * critical_value(maxima, level / 2)[:, None]
         excess = (np.vstack(null.curves(self.z[None], self.smoother.points)) - centre) / scale
-        below = _tail(maxima, -excess.min(axis=1, keepdims=True))
-        above = _tail(maxima, excess.max(axis=1, keepdims=True))
+        below = p_value(maxima, -excess.min(axis=1))
+        above = p_value(maxima, excess.max(axis=1))
         p = np.minimum(2 * below, above * level / (1 - level / 2))
         return (float(p[0]), float(p[1])), ((lower[0], upper[0]), (lower[1], upper[1]))
 
@@ -122,13 +123,3 @@ def _distances(fit: Estimates, null: Curves) -> Floats:
     drift, variance = null
     gaps = np.array([(fit.drift - drift) / np.sqrt(variance), fit.variance / variance - 1])
     return np.max(np.abs(gaps) / fit.spread, axis=2)
-
-
-def _tail(maxima: Floats, observed: Floats) -> Floats:
-    return (1 + np.sum(maxima >= observed, axis=1)) / (maxima.shape[1] + 1)
-
-
-def _order_statistic(maxima: Floats, probability: float) -> Floats:
-    count = maxima.shape[1]
-    rank = math.ceil(round(probability * (count + 1), 9))
-    return np.sort(maxima, axis=1)[:, min(rank, count) - 1]

@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from stateprice._types import Floats
+from stateprice.likelihoods.suprema import p_value
 from stateprice.models.diffusion.restricted import RestrictedLikelihood
 
 WALKS = 1999
@@ -22,7 +23,7 @@ _RATES = np.append(0, np.geomspace(0.05, 50, 48))
 def random_walk_p_value(likelihood: RestrictedLikelihood) -> float:
     """The share of random walks whose likelihood ratio is at least the data's."""
     null = _null_ratios(min(likelihood.cosines, _MOST_COSINES), likelihood.powers)
-    return float((1 + np.sum(null >= _log_ratio(likelihood))) / (1 + WALKS))
+    return float(p_value(null, _log_ratio(likelihood)))
 
 
 def _log_ratio(likelihood: RestrictedLikelihood) -> float:
