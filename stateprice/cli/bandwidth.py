@@ -53,8 +53,7 @@ def bandwidth(
     predict: Annotated[Path | None, Option(metavar="FILE", help="New rows to predict at.")] = None,
     columns: Annotated[str | None, options.text("NAMES", "A name for every column, in order.")] = None,
     cells: Cells,
-    errors: Annotated[str, options.text("normal|student", "Student's t discounts outliers.")] = "normal",
-    df: Annotated[float, Option(help="The degrees of freedom of Student's t.")] = 4.0,
+    errors: options.Errors,
     sampling: options.Sampling,
     sensitivity: options.Sensitivity = False,
     running: options.Running,
@@ -66,7 +65,7 @@ def bandwidth(
     require_writable(output)
     data = read_regression(file, y, x, weights=weights, groups=groups, columns=columns, **asdict(cells))
     points, notes = read_points(predict, list(data.X), **asdict(cells)) if predict else (None, ())
-    model: dict[str, Any] = {"weights": data.weights, "groups": data.groups, "errors": errors, "df": df}
+    model: dict[str, Any] = {"weights": data.weights, "groups": data.groups} | asdict(errors)
     fit = sp.fit_bandwidth(data.y, data.X, degree, **model, **asdict(sampling), **asdict(running))
     finish(
         with_table(fit, data, file.name, points, notes),

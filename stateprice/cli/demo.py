@@ -1,12 +1,17 @@
 """``stateprice demo``."""
 
 from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import stateprice as sp
 from stateprice.cli import options
 from stateprice.cli.command import say
 from stateprice.cli.finish import finish
-from stateprice.reports.files import require_writable
+from stateprice.reports.files import require_writable, whole_files
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def demo(
@@ -27,3 +32,19 @@ def demo(
     prices = sp.simulate_prices(random_seed=seed)
     kernel = sp.fit_pricing_kernel(fit, prices, random_seed=seed, progressbar=running.progressbar)
     finish(kernel, output / "kernel")
+    quote_file, price_file = _write_inputs(quotes, prices, output / "input")
+    say(f"\nNext\n  Open {output / 'report.html'} in a browser.")
+    say(f"  Try other commands on {quote_file} and {price_file},\n  which show how your own files may look.")
+
+
+def _write_inputs(quotes: "pd.DataFrame", prices: "pd.Series", folder: Path) -> list[Path]:
+    import pandas as pd
+
+    date = prices.index[-1]
+    dated = quotes.assign(date=date, expiry=date + pd.to_timedelta((365 * quotes["tau"]).round(), "D"))
+    paths = [folder / "simulated-quotes.csv", folder / "simulated-prices.csv"]
+    with whole_files(paths) as (quote_file, price_file):
+        columns = ["date", "expiry", "strike", "kind", "bid", "ask", "spot"]
+        dated[columns].round(dict.fromkeys(("bid", "ask"), 2)).to_csv(quote_file, index=False)
+        prices.round(2).rename("close").to_csv(price_file)
+    return paths

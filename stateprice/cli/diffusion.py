@@ -13,21 +13,17 @@ from stateprice.reports.files import require_writable
 
 
 @dataclass(frozen=True, kw_only=True)
-class Drawing:
+class Drawing(options.Chains):
     """The prior of the speed of mean reversion, and how the posterior is drawn."""
 
     prior_scale: Annotated[
         float | None, Option(help="The prior median of beta, per step. The default suits the bandwidth.")
     ] = None
     sampler: Annotated[str, options.text("NAME", "auto, quadrature or nuts.")] = "auto"
-    draws: Annotated[int | None, Option(help="Draws in each chain.")] = None
-    tune: Annotated[int | None, Option(help="Tuning steps in each chain of nuts.")] = None
-    chains: Annotated[int, Option(help="The number of chains.")] = 4
-    cores: Annotated[int, Option(help="Processes that run the chains of nuts.")] = 1
 
 
 def diffusion(
-    files: Annotated[list[Path], Argument(metavar="PRICES...", help="A price history, whole or in pieces.")],
+    files: Annotated[list[Path], Argument(metavar="PRICES", help="A price history, whole or in pieces.")],
     *,
     output: options.Output = options.DEFAULT_OUTPUT,
     bandwidth: Annotated[

@@ -12,7 +12,7 @@ from stateprice.cli.command import say
 
 
 def inspect(
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="Option quotes, or one price history.")],
+    files: Annotated[list[Path], Argument(metavar="FILE", help="Option quotes, or one price history.")],
     *,
     reading: options.Reading,
     screening: options.Screening,

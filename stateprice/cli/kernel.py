@@ -14,7 +14,7 @@ from stateprice.reports.files import require_writable
 
 
 def kernel(
-    files: Annotated[list[Path], Argument(metavar="QUOTES...", help="Quotes, as text, xlsx or Parquet.")],
+    files: options.QuoteFiles,
     prices: Annotated[Path, Argument(metavar="PRICES", help="The underlying's price history.")],
     *,
     output: options.Output = options.DEFAULT_OUTPUT,

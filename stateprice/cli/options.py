@@ -18,9 +18,13 @@ def text(metavar: str, help: str) -> Any:
     return Option(metavar=metavar, help=help)
 
 
-QuoteFiles = Annotated[list[Path], Argument(metavar="FILE...", help="Quotes, as text, xlsx or Parquet.")]
+QuoteFiles = Annotated[list[Path], Argument(metavar="QUOTES", help="Quotes, as text, xlsx or Parquet.")]
 Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write into.")]
 DEFAULT_OUTPUT = Path("out")
+Progress = Annotated[
+    bool,
+    Option("--progress/--no-progress", "--progressbar/--no-progressbar", help="Show bars in a terminal."),
+]
 Sensitivity = Annotated[
     bool, Option("--sensitivity", help="Also study how much the result depends on the prior.")
 ]
@@ -77,13 +81,19 @@ class History:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Screening:
-    """Which quotes of an expiry are used, and at which forward."""
+class Filtering:
+    """Which quotes are used."""
 
-    root: Annotated[str | None, text("SYMBOL", "The root, where two share the expiry (SPX, SPXW).")] = None
-    forward: Annotated[float | None, Option(help="The forward, in place of put-call parity's.")] = None
+    root: Annotated[str | None, text("SYMBOL", "Use this root alone, as SPX or SPXW.")] = None
     max_volatility: Annotated[float | None, Option(help="Drop quotes with a higher volatility.")] = None
-    min_days: Annotated[float | None, Option(help="Refuse an expiry that is nearer.")] = None
+    min_days: Annotated[float | None, Option(help="Use no expiry that is nearer.")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Screening(Filtering):
+    """Which quotes of one expiry are used, and at which forward."""
+
+    forward: Annotated[float | None, Option(help="The forward, in place of put-call parity's.")] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,7 +139,17 @@ class Physical:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sampling:
+class Chains:
+    """How much of a posterior is drawn."""
+
+    draws: Annotated[int | None, Option(help="Draws in each chain. The default suits the sampler.")] = None
+    tune: Annotated[int | None, Option(help="Tuning steps in each chain. The default suits it too.")] = None
+    chains: Annotated[int, Option(help="The number of chains.")] = 4
+    cores: Annotated[int, Option(help="Processes that run the chains.")] = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling(Chains):
     """The prior of a bandwidth, and how its posterior is drawn."""
 
     prior: Annotated[str, text("cauchy|alternative", "The prior on the bandwidth.")] = "cauchy"
@@ -137,10 +157,14 @@ class Sampling:
     p: Annotated[float, Option(help="The error variance is inverse-gamma(p/2, nu/2) a priori.")] = 2.0
     nu: Annotated[float | None, Option(help="See --p. By default it follows the data's scale.")] = None
     sampler: Annotated[str, text("NAME", "auto, quadrature, laplace, nuts, nutpie or metropolis.")] = "auto"
-    draws: Annotated[int | None, Option(help="Draws in each chain. The default suits the sampler.")] = None
-    tune: Annotated[int | None, Option(help="Tuning steps in each chain. The default suits it too.")] = None
-    chains: Annotated[int, Option(help="The number of chains.")] = 4
-    cores: Annotated[int, Option(help="Processes that run the chains.")] = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Errors:
+    """The distribution of a regression's errors."""
+
+    errors: Annotated[str, text("normal|student", "Student's t discounts outliers.")] = "normal"
+    df: Annotated[float, Option(help="The degrees of freedom of Student's t.")] = 4.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -166,6 +190,4 @@ class Running:
     random_seed: Annotated[
         int | None, Option("--seed", "--random-seed", help="Repeats a run. The report records the seed.")
     ] = None
-    progressbar: Annotated[
-        bool, Option("--progress/--no-progress", help="Show progress bars in a terminal.")
-    ] = True
+    progressbar: Progress = True

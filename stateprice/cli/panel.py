@@ -31,7 +31,7 @@ class Reading(options.Reading):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fitting(options.Physical):
+class Fitting(options.Filtering, options.Physical):
     """The options of `fit_panel` that choose each date's quotes and make its kernel."""
 
     maturity: Annotated[
@@ -40,9 +40,6 @@ class Fitting(options.Physical):
     within: Annotated[
         float | None, Option(help="How many days from --days an expiry may lie; by default 60% of them.")
     ] = None
-    root: Annotated[str | None, options.text("SYMBOL", "Use this root alone (SPX, SPXW).")] = None
-    max_volatility: Annotated[float | None, Option(help="Drop quotes with a higher volatility.")] = None
-    min_days: Annotated[float | None, Option(help="Leave out expiries that are nearer.")] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +73,7 @@ class Shape:
 
 
 def panel(
-    files: Annotated[list[Path], Argument(metavar="QUOTES...", help="Quotes of several dates.")],
+    files: Annotated[list[Path], Argument(metavar="QUOTES", help="Quotes of several dates.")],
     *,
     prices: Annotated[
         Path | None, Option(metavar="FILE", help="The underlying's price history, for the kernels.")

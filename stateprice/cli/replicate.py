@@ -30,9 +30,7 @@ class Studying:
     random_seed: Annotated[
         int, Option("--seed", "--random-seed", help="Another seed draws other samples.")
     ] = 0
-    progressbar: Annotated[
-        bool, Option("--progress/--no-progress", help="Show progress bars in a terminal.")
-    ] = True
+    progressbar: options.Progress = True
 
     def finish(self, study: "Study", inputs: list[Path]) -> None:
         """Print the tables, then end as every command does."""
@@ -87,7 +85,8 @@ def bands(*, runs: Runs = 500, repeating: Repeating) -> None:
 
 def hypergeometric(
     files: Annotated[
-        list[Path] | None, Argument(metavar="[FILE...]", help="Option quotes; by default a simulated market.")
+        list[Path] | None,
+        Argument(metavar="QUOTES", help="Option quotes; by default a simulated market."),
     ] = None,
     *,
     reading: options.Reading,

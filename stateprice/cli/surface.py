@@ -16,9 +16,7 @@ def surface(
     *,
     output: options.Output = options.DEFAULT_OUTPUT,
     reading: options.Reading,
-    root: Annotated[str | None, options.text("SYMBOL", "Use this root alone (SPX, SPXW).")] = None,
-    max_volatility: Annotated[float | None, Option(help="Drop quotes with a higher volatility.")] = None,
-    min_days: Annotated[float | None, Option(help="Leave out expiries that are nearer.")] = None,
+    filtering: options.Filtering,
     method: Annotated[str, options.text("NAME", "implied-volatility or call-price.")] = "implied-volatility",
     coordinates: Annotated[str, options.text("scaled|plain", "The regressors' form.")] = "scaled",
     degree: Annotated[int, Option(help="1 is local linear, 0 is Nadaraya-Watson.")] = 1,
@@ -26,7 +24,7 @@ def surface(
     widen: Annotated[bool, Option(help="Widen the bandwidths until the density has no ripples.")] = True,
     plug_in: Annotated[bool, Option(help="Use Black's density, delta and gamma.")] = False,
     max_rows: Annotated[int | None, Option(help="The most quotes behind the bandwidths' posterior.")] = None,
-    errors: Annotated[str, options.text("normal|student", "Student's t discounts outliers.")] = "normal",
+    errors: options.Errors,
     sampling: options.Sampling,
     sensitivity: options.Sensitivity = False,
     running: options.Running,
@@ -34,8 +32,7 @@ def surface(
     """Fit the volatility surface, with the density, delta and gamma at any maturity."""
     require_writable(output)
     model: dict[str, Any] = {"coordinates": coordinates, "degree": degree, "groups": groups, "widen": widen}
-    model |= {"plug_in": plug_in, "max_rows": max_rows, "errors": errors}
-    model |= {"root": root, "max_volatility": max_volatility, "min_days": min_days}
+    model |= {"plug_in": plug_in, "max_rows": max_rows} | asdict(errors) | asdict(filtering)
     quotes = sp.read_quotes(files, **asdict(reading))
     fit = sp.fit_surface(quotes, method, **model, **asdict(sampling), **asdict(running))
     finish(fit, output, inputs=files, sensitivity=sensitivity, progressbar=running.progressbar)

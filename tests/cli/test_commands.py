@@ -88,6 +88,16 @@ def test_the_demo_includes_a_simulated_kernel(demo):
     assert verdict in done.stdout
 
 
+def test_the_demo_leaves_files_that_give_its_density(demo):
+    done, path = demo
+    quotes, prices = (path / "input" / f"simulated-{name}.csv" for name in ("quotes", "prices"))
+    assert str(quotes) in done.stdout and str(prices) in done.stdout
+    fit, shown = sp.fit_density(sp.read_quotes(quotes), random_seed=0), sp.load(path / "result.nc")
+    # The files are rounded to cents.
+    assert fit.ppf([0.05, 0.5, 0.95]) == pytest.approx(shown.ppf([0.05, 0.5, 0.95]), rel=1e-3)
+    assert sp.read_prices(prices).index[-1] == fit.chain.date
+
+
 def test_report_redraws_the_same_files(demo, tmp_path):
     # The demo drew from the fit itself, so this also shows that saving loses nothing that a report uses.
     assert run("report", demo[1] / "result.nc", "-o", tmp_path).exit_code == 0
