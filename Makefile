@@ -8,7 +8,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PI
 # The test processes already fill the cores, and idle BLAS threads spin.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1
 
-.PHONY: demo test lint develop
+.PHONY: demo test lint develop wheel
 # Two installs into one environment would collide.
 .NOTPARALLEL:
 
@@ -23,6 +23,14 @@ lint: develop
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy stateprice
 	$(BIN)/lint-imports
+
+# Leaves the wheel in VENV, in place of the checkout; the other targets put the checkout back.
+wheel: | $(BIN)/pip
+	rm -rf $(VENV)/wheel $(VENV)/.installed $(VENV)/.installed-tools
+	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir $(VENV)/wheel .
+	$(BIN)/python -m pip uninstall --quiet --quiet --yes stateprice
+	$(INSTALL) $(VENV)/wheel/*.whl
+	$(ONE_THREAD) $(BIN)/python .ci/try_installed.py
 
 develop: $(VENV)/.installed-tools
 
