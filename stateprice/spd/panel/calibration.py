@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from scipy.stats import chi2
 
 from stateprice._types import Bools, Floats
+from stateprice.likelihoods.suprema import p_value
 
 # Three parameters are estimated, and with fewer outcomes the test says nothing.
 FEWEST_OUTCOMES = 6
@@ -132,7 +133,7 @@ def _profile(z: Floats, rho: Floats | float) -> tuple[Floats, Floats, Floats]:
 
 
 def _simulated_p_value(statistic: float, count: int) -> float:
-    return float((1 + np.sum(_null_statistics(count) >= statistic)) / (1 + _NULL_DRAWS))
+    return float(p_value(_null_statistics(count), statistic))
 
 
 @lru_cache(maxsize=8)
