@@ -26,7 +26,7 @@ _PLAUSIBLE_VOLATILITY = (0.015, 5.0)
 _UNTRADED = Check(
     "traded",
     False,
-    "No contract of this expiry traded, though others in the file did, and there are no bids and asks.",
+    "No contract of this expiry traded, and there are no bids and asks.",
     "The prices may be old, or come from the exchange's own model. Choose an expiry that traded.",
 )
 
@@ -138,7 +138,7 @@ def prepare_chain(
     if doubts and usable["strike"].nunique() < MIN_STRIKES:
         raise InputError(f"The strikes are few and the forward is in doubt. {doubts[0]}")
     checks = [*found.checks, _fault_check(draft.screen), _volatility_check(usable, draft.tau)]
-    if not draft.use_mids and (everything["volume"] > 0).any() and not (rows["volume"] > 0).any():
+    if not draft.use_mids and everything["volume"].notna().any() and not (rows["volume"] > 0).any():
         checks.append(_UNTRADED)
     return Chain(
         quotes=usable,

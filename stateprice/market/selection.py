@@ -1,4 +1,4 @@
-"""Listing the expiries in a frame of quotes, and choosing one."""
+"""Choosing one expiry in a frame of quotes."""
 
 from numbers import Real
 
@@ -6,26 +6,13 @@ import numpy as np
 import pandas as pd
 
 from stateprice._errors import InputError
-from stateprice.market.validation import parse_day, require_finite, standardize
+from stateprice.market.validation import parse_day, require_finite
 
 DAYS_PER_YEAR = 365.0
 TAU_ADVICE = "It is the time to expiry in years: fill it in, or give `read_quotes` the `days` or the dates."
 # How far tau may vary within an expiry: just under a day, so that rounding cannot merge consecutive days.
 MAX_SPAN_DAYS = 0.99
 _MAX_LISTED = 80
-
-
-def list_expiries(quotes: pd.DataFrame) -> pd.DataFrame:
-    """The expiries in a frame of quotes, a row for each on each quote date.
-
-    Returns
-    -------
-    DataFrame
-        ``date`` and ``expiry`` (NaT where unknown), ``days``, ``tau``, and the numbers of ``quotes``
-        and distinct ``strikes`` before screening. Expired series are listed, with ``days`` ≤ 0.
-    """
-    rows = standardize(quotes)
-    return _tabulate(rows, series_labels(rows)).reset_index(drop=True)
 
 
 def select_expiry(rows: pd.DataFrame, expiry: object, date: object) -> pd.DataFrame:

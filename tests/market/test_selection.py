@@ -6,7 +6,6 @@ import pytest
 
 from stateprice._errors import InputError
 from stateprice.market.chain import prepare_chain
-from stateprice.market.selection import list_expiries
 from tests.market.simulated_quotes import simulate
 
 UNDATED = pd.concat([simulate(days=days) for days in (30, 31, 365)], ignore_index=True)
@@ -51,12 +50,13 @@ def test_several_quote_dates():
         with pytest.raises(InputError, match=r"`date`:\n  2024-01-02  486 quotes\n  2024-01-03"):
             prepare_chain(panel, expiry="2024-02-02", date=date)
     assert prepare_chain(panel, expiry="2024-02-02", date="2024-01-03").tau == pytest.approx(30 / 365)
-    assert list_expiries(panel)["days"].round().tolist() == [30, 31, 365, 29, 30, 364]
     with pytest.raises(InputError, match="within one expiry"):
         prepare_chain(panel.drop(columns="date"), expiry="2024-02-02")
 
 
 def test_a_day_of_trades_is_one_expiry():
     trades = UNDATED.assign(tau=UNDATED["tau"] + np.random.default_rng(0).uniform(0, 0.3 / 365, len(UNDATED)))
-    table = list_expiries(trades)
-    assert (table["quotes"].tolist(), table["strikes"].tolist()) == ([162] * 3, [81] * 3)
+    with pytest.raises(InputError, match="hold 3 expiries"):
+        prepare_chain(trades)
+    chain = prepare_chain(trades, expiry=365)
+    assert len(chain.quotes) + len(chain.dropped) == 162

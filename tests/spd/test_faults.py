@@ -93,6 +93,8 @@ def test_model_prices_of_untraded_contracts_are_kept_out():
     assert distance(fit(mixed)) < 0.03
     both = pd.concat([mixed, simulate(days=30).assign(volume=np.nan)])
     assert [failed(prepare_chain(both, expiry=days)) for days in (30, 91)] == [{"traded"}, set()]
+    # Reading with `expiry` leaves no other expiry to compare with.
+    assert failed(prepare_chain(model.assign(volume=0.0))) == {"traded"}
 
 
 def test_two_roots_are_not_mixed(quotes):

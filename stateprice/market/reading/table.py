@@ -48,6 +48,7 @@ class Table:
     header: list[str]
     cells: pd.DataFrame
     titles: list[str] = field(default_factory=list)
+    footers: list[str] = field(default_factory=list)
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
     _distinct: dict[int, tuple[Ints, pd.Series]] = field(default_factory=dict, init=False, repr=False)
@@ -121,7 +122,7 @@ def _from_rows(
 ) -> Table:
     start, header = _find_header(rows, is_header)
     header, below = _with_levels(header, rows[start + bool(header) :])
-    body = _without_remarks(below, header, notes)
+    body, footers = _without_remarks(below, header, notes)
     if not body:
         raise InputError("The file has no rows of numbers. Check that it is the right file, and whole.")
     if start:
@@ -134,6 +135,7 @@ def _from_rows(
         header=header[:width] or [""] * width,
         cells=pd.DataFrame(cells, index=[row.line for row in body], dtype=object),
         titles=[delimiter.join(trimmed(row.cells)) for row in rows[:start]],
+        footers=footers,
         delimiter=delimiter,
         notes=notes,
     )
@@ -186,7 +188,9 @@ def _find_header(rows: list[Row], is_header: Callable[[Sequence[str]], bool]) ->
     return len(rows), []
 
 
-def _without_remarks(rows: list[Row], header: list[str], notes: list[str]) -> list[Row]:
+def _without_remarks(rows: list[Row], header: list[str], notes: list[str]) -> tuple[list[Row], list[str]]:
+    """The rows that hold data, and the text of each footer."""
+    footers = []
     body = [row for row in rows if row.cells != header and not _is_comment(row.cells[0])]
     if skipped := len(rows) - len(body):
         notes.append(f"Skipped {skipped} line(s) that are comments or repeat the header.")
@@ -196,7 +200,8 @@ def _without_remarks(rows: list[Row], header: list[str], notes: list[str]) -> li
     while body and _is_footer(body[-1].cells, body[-2].cells if len(body) > 1 else [""]):
         line, cells = body.pop()
         notes.append(f"Skipped line {line} as a footer: {_quoted(cells)}.")
-    return body
+        footers.append(" ".join(filter(None, cells)))
+    return body, footers
 
 
 def _quoted(cells: list[str]) -> str:

@@ -28,7 +28,7 @@ _NAMED_DAY = r"(\d{4}[-_.]?\d\d[-_.]?\d\d|\d\d?[-_ ]?[a-z]{3}[-_ ]?\d{4}|\d\d?[-
 _EXPIRY_IN_NAME = re.compile(
     rf"(?:(?<![a-z])exp(?:iry|iration|ires)?[-_ =]*|^option-chain-ed-.+?-){_NAMED_DAY}"
 )
-_FOOTER_DATE = re.compile(rf"as a footer: .*\b(?:as of|quote date|trade date){_GAP}{_DATE}")
+_FOOTER_DATE = re.compile(rf"\b(?:as of|quote date|trade date){_GAP}{_DATE}")
 
 
 def states_date(title: str) -> bool:
@@ -45,7 +45,7 @@ def expiry_in_name(name: str, dayfirst: bool | None) -> pd.Timestamp | None:
 
 def footer_date(table: Table, dayfirst: bool | None) -> pd.Timestamp | None:
     """The date that a footer such as "Downloaded as of 05-22-2021" states beyond doubt."""
-    match = next(filter(None, (_FOOTER_DATE.search(note.lower()) for note in table.notes)), None)
+    match = next(filter(None, (_FOOTER_DATE.search(text.lower()) for text in table.footers)), None)
     days = possible_dates(match[1], dayfirst) if match else set()
     if match and len(days) != 1:
         table.notes.append(f"The footer's date, {match[1]!r}, is unclear; `date=` supplies it.")
