@@ -9,6 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from stateprice._errors import InputError
 from stateprice._types import Bools, Floats, Ints
+from stateprice.models.shape.inputs import REDUCED
 from stateprice.models.shape.smoothing import GRID_POINTS
 
 _STEPS = 8
@@ -101,14 +102,16 @@ def align(splines: Splines, theta: Floats, *, tolerance: float, rounds: int) -> 
 def align_vertically(splines: Splines) -> Alignment:
     """The least-squares fit of θ₁g(u) + θ₄, in which g is the first principal component of the curves.
 
-    Their plain mean would do for curves of one shape, but humps and troughs cancel in it.
+    Their plain mean would do for curves of one shape, but humps and troughs cancel in it. They cancel in
+    the mean of θ₁ too, so it is |θ₁| that averages one, and g is the way up that most curves are.
     """
     count = len(splines.ends)
     rows, theta, v = _common_region(splines, np.arange(count), np.tile([1.0, 1.0, 0.0, 0.0], (count, 1)))
     values, _ = splines(rows, v[None, :])
     centred = values - values.mean(axis=1, keepdims=True)
     component = np.linalg.svd(centred, full_matrices=False)[2][0]
-    g = values.mean() + np.mean(centred @ component) * component
+    loadings = centred @ component
+    g = values.mean() + np.copysign(np.abs(loadings).mean(), np.median(loadings)) * component
     return Alignment(rows, _with_heights(theta[:, 1:3], values, g), v, g, [], [])
 
 
@@ -122,7 +125,7 @@ def _require_most(splines: Splines, rows: Ints) -> None:
     if rows.size < max(2, len(splines.ends) / 2):
         raise NoCommonRegion(
             "The curves have no common region: under half of them overlap and keep their shape once aligned. "
-            'Give them on one scale of u, over wider ranges, or use `model="reduced"` for unalike peaks.'
+            f"Give them on one scale of u, over wider ranges, or use {REDUCED} for unalike peaks."
         )
 
 
@@ -190,7 +193,9 @@ def _match(splines: Splines, rows: Ints, theta: Floats, v: Floats, g: Floats, to
 def _with_heights(place: Floats, values: Floats, g: Floats) -> Floats:
     """θ from θ₂ and θ₃, and the regression of each row of ``values`` on g."""
     if np.ptp(g) <= 1e-12 * np.abs(values).max():
-        raise InputError("The curves are flat, or cancel out, where they overlap: they have no common shape.")
+        raise InputError(
+            "The curves are flat where they overlap, or their mean is: they have no common shape."
+        )
     centred = g - g.mean()
     height = values @ centred / (centred @ centred)
     return np.column_stack([height, place, values.mean(axis=1) - height * g.mean()])

@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 from stateprice._result import Check
 from stateprice._types import Floats
 from stateprice.models.shape.alignment import Alignment
-from stateprice.models.shape.inputs import listed
+from stateprice.models.shape.inputs import REDUCED, listed
 from stateprice.models.shape.result import FREE, PARAMETERS
 
 _COLLAPSED = 0.1
@@ -43,7 +43,7 @@ def convergence_check(moves: Sequence[float], tolerance: float) -> Check:
         "converged",
         moves[-1] <= tolerance,
         f"In round {len(moves)} the parameters moved by {moves[-1]:.2g}; the tolerance is {tolerance:.2g}.",
-        'Raise `max_rounds`. If the moves do not shrink, the peaks are unalike: use `model="reduced"`.',
+        f"Raise `max_rounds`. If the moves do not shrink, the peaks are unalike: use {REDUCED}.",
     )
 
 
@@ -54,7 +54,7 @@ def curve_checks(theta: pd.DataFrame, residuals: pd.DataFrame, excluded: pd.Seri
             "all_curves_fitted",
             excluded.index,
             "left out of the fit",
-            '`excluded` gives the reasons; `model="reduced"` needs no peak.',
+            f"`excluded` gives the reasons; {REDUCED} needs no peak.",
         ),
         _none_of(
             "collapsed",

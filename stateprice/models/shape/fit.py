@@ -14,12 +14,12 @@ from stateprice._types import Floats, Seed
 from stateprice.models.shape import smoothing
 from stateprice.models.shape.alignment import NoCommonRegion, Splines, align, align_vertically
 from stateprice.models.shape.diagnostics import convergence_check, curve_checks, uncertainty
-from stateprice.models.shape.inputs import is_panel, listed, read_curves
+from stateprice.models.shape.inputs import REDUCED, is_panel, listed, read_curves
 from stateprice.models.shape.landmarks import KINDS, find_landmarks, starting_values
 from stateprice.models.shape.result import PARAMETERS, ShapeFit
 
 Curves = tuple[pd.Series, ...]
-_REDUCED = "The reduced model, θ₁g(u) + θ₄, was fitted instead."
+_INSTEAD = "The reduced model, θ₁g(u) + θ₄, was fitted instead."
 
 
 def fit_shape_invariant(
@@ -77,6 +77,8 @@ def fit_shape_invariant(
     settings = {"model": model, "smooth": smooth, "bandwidth": bandwidth, "landmarks": landmarks}
     settings |= {"tolerance": tolerance, "max_rounds": max_rounds, "hierarchical": hierarchical}
     _validate(settings, sampling)
+    if macro is None and (isinstance(lags, Iterable) or lags != 0):
+        raise InputError("`lags` are those of `macro`. Give that series, or drop them.")
     given, notes = read_curves(curves)
     noisy, reason = _decide_smoothing(given, smooth, is_panel(curves))
     try:
@@ -84,7 +86,7 @@ def fit_shape_invariant(
     except NoCommonRegion:
         if model != "auto":
             raise
-        notes += [reason, f"Under half of the curves' peaks could be aligned. {_REDUCED}"]
+        notes += [reason, f"Under half of the curves' peaks could be aligned. {_INSTEAD}"]
         fit = replace(_fit(given, noisy, settings | {"model": "reduced"}, notes), settings=settings)
     if macro is not None:
         fit = replace(fit, correlation_table=fit.correlations(macro, lags))
@@ -164,8 +166,8 @@ def _choose_model(
         "horizontal shift or stretch cannot be told from a vertical one."
     )
     if settings["model"] == "full":
-        raise InputError(f'{finding} Use `model="reduced"`, which fits θ₁g(u) + θ₄ and needs no peak.')
-    return "reduced", [], [f"{finding} {_REDUCED}"]
+        raise InputError(f"{finding} Use {REDUCED}, which fits θ₁g(u) + θ₄ and needs no peak.")
+    return "reduced", [], [f"{finding} {_INSTEAD}"]
 
 
 def _fit(given: Curves, noisy: bool, settings: dict[str, Any], notes: list[str]) -> ShapeFit:

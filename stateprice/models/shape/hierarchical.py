@@ -10,13 +10,14 @@ from scipy.interpolate import BSpline, CubicSpline
 from stateprice._errors import InputError
 from stateprice._result import resolve_seed
 from stateprice._types import Floats, Seed
+from stateprice.market.validation import require_choice
 from stateprice.models.checks import chain_checks
 from stateprice.models.samplers.target import Run
 from stateprice.models.sampling import require_count
 from stateprice.models.shape.hierarchical_density import PIECES, Hyper, ShapeData
 from stateprice.models.shape.hierarchical_result import ShapePosterior, scalars
 from stateprice.models.shape.hierarchical_sampler import sample_hmc
-from stateprice.models.shape.inputs import listed
+from stateprice.models.shape.inputs import REDUCED, listed
 from stateprice.models.shape.result import PARAMETERS, ShapeFit
 
 _SAMPLERS = ("auto", "hmc", "nuts")
@@ -25,7 +26,7 @@ _THINNED = 20
 _FEWEST = 2
 _ADVICE = (
     "Raise `tune` and `draws`, or try sampler='nuts'. If it persists, the curves hardly determine their "
-    'θ: leave out those that the other checks name, or use `model="reduced"`.'
+    f"θ: leave out those that the other checks name, or use {REDUCED}."
 )
 
 
@@ -53,8 +54,7 @@ def fit_hierarchical(
     random_seed, progressbar, draws, tune, chains, cores
         As in `fit_bandwidth`. Only "nuts" uses `cores`.
     """
-    if not isinstance(sampler, str) or sampler not in _SAMPLERS:
-        raise InputError(f"`sampler` must be one of {', '.join(map(repr, _SAMPLERS))}; got {sampler!r}.")
+    require_choice("sampler", sampler, _SAMPLERS)
     seed = resolve_seed(random_seed)
     run = Run(
         draws=require_count("draws", draws, 8),

@@ -35,6 +35,7 @@ class ShapeFit(Result):
     ----------
     theta : DataFrame
         A row per fitted curve. ``theta1`` and ``theta2`` average 1; ``theta3`` and ``theta4`` average 0.
+        If the reduced model has curves upside down, only the size of ``theta1`` is normalised.
     common : Series
         g over the common region, indexed by v.
     model : {"full", "reduced"}

@@ -177,11 +177,20 @@ def test_a_curve_of_another_shape_does_not_drag_the_rest():
 
 def test_monotone_curves_get_the_reduced_model():
     curves = [pd.Series(a * U**-2 + d, U) for a, _, _, d in THETA]
-    with pytest.raises(sp.InputError, match=r'Only 0 of 4 .* `model="reduced"`'):
+    with pytest.raises(sp.InputError, match=r'Only 0 of 4 .* `model="reduced"` .`--shape reduced`'):
         sp.fit_shape_invariant(curves)
     fit = sp.fit_shape_invariant(curves, model="auto")
     np.testing.assert_allclose(fit.theta, THETA * [1, 0, 0, 1] + [0, 1, 0, 0], atol=1e-12)
     assert fit.ok and fit.model == "reduced" and fit.peak_centred is None and "reduced" in fit.notes[-1]
+
+
+@pytest.mark.parametrize("trough", [-2.99, -3, -3.01])
+def test_opposite_shapes_do_not_inflate_the_reduced_model(trough):
+    scales = np.array([0.5, 1, 1.5, trough])
+    fit = sp.fit_shape_invariant([pd.Series(10 + a * g(U), U) for a in scales], model="reduced")
+    np.testing.assert_allclose(fit.theta["theta1"], scales / np.abs(scales).mean())
+    np.testing.assert_allclose(fit.fitted(U), 10 + np.outer(g(U), scales), atol=1e-4)
+    assert failed(fit) == {"collapsed"}
 
 
 def test_checks_can_fail():
@@ -236,6 +245,7 @@ def test_saving(noisy, tmp_path):
         ([pd.Series(U, U), pd.Series(U, U + 5)], {"model": "reduced"}, "no common region"),
         (exact(), {"bandwidth": "median"}, "bandwidth"),
         (exact(), {"max_rounds": 0}, "max_rounds"),
+        (exact(), {"lags": 2}, "those of `macro`"),
         (exact(), {"draws": 10}, "hierarchical=True"),
     ],
 )
