@@ -9,7 +9,7 @@ import pandas as pd
 from stateprice._errors import InputError
 from stateprice._result import resolve_seed
 from stateprice._types import Floats, Seed
-from stateprice.market.validation import number_option
+from stateprice.market.validation import number_option, require_choice
 from stateprice.models.priors import positive
 from stateprice.models.sampling import require_count
 
@@ -50,8 +50,7 @@ def simulate_diffusion(
     n, gamma = require_count("n", n, 2), positive("gamma", gamma)
     beta = number_option("beta", beta, positive=False) or 0.0
     trend = number_option("trend", trend, positive=False) or 0.0
-    if not isinstance(model, str) or model not in _NULLS:
-        raise InputError(f"`model` must be 'ou' or 'cir'; got {model!r}.")
+    require_choice("model", model, tuple(_NULLS))
     if beta < 0:
         raise InputError(f"`beta` must not be negative; got {beta:g}.")
     if model == "cir" and 2 * beta <= gamma**2:

@@ -11,11 +11,12 @@ from stateprice._errors import InputError
 from stateprice._progress import progress
 from stateprice._result import Check
 from stateprice._types import Floats, Seed
+from stateprice.market.validation import require_choice
 from stateprice.models.diffusion.bootstrap import BATCH, Bootstrap, Limits
 from stateprice.models.diffusion.nulls import NULLS, Curves
-from stateprice.models.diffusion.smoothing import build_smoother, choose_bandwidth, silverman
+from stateprice.models.diffusion.smoothing import build_smoother, silverman
 
-TESTS = ("corrected", "printed")
+_TESTS = ("corrected", "printed")
 _SHORTEST = 50
 # With fewer effective observations, a variance has a standard error of over 60% of itself.
 _FEWEST_NEARBY = 5
@@ -56,7 +57,7 @@ def fit_coefficients(
     z: Floats,
     *,
     null: str = "ou",
-    smoothing: str | float = "silverman",
+    bandwidth: float | None = None,
     test: str = "corrected",
     resamples: int = 199,
     level: float = 0.1,
@@ -71,8 +72,8 @@ def fit_coefficients(
         The restored index, at equal steps.
     null : {"ou", "cir"}
         The geometric Ornstein-Uhlenbeck or the square-root process.
-    smoothing : {"silverman", "bayes"} or float
-        The bandwidth: the rule of thumb, the leave-one-out posterior's median, or a number.
+    bandwidth : float, optional
+        In the units of `z`; by default Silverman's rule of thumb.
     test : {"corrected", "printed"}
         "printed" is the paper's own test and bands, which reject a true model more than half the time.
     resamples : int
@@ -84,14 +85,13 @@ def fit_coefficients(
     """
     _require_options(null, test, resamples, level)
     z, rng = _read_series(z), np.random.default_rng(seed)
-    bandwidth, checks = choose_bandwidth(z, smoothing, rng, progressbar)
+    bandwidth = silverman(z) if bandwidth is None else bandwidth
     model, bootstrap = NULLS[null](z), _prepare(z, bandwidth, resamples, rng)
     batches = math.ceil(resamples / BATCH) * (1 if test == "printed" else 2)
     with progress("Resampling", batches, progressbar) as advance:
         bootstrap = replace(bootstrap, advance=advance)
         if test == "printed":
             p, bands = bootstrap.printed(model, level)
-            checks += (_PRINTED,)
         else:
             p, bands = bootstrap.test(model), bootstrap.bands(level)
     return Coefficients(
@@ -99,7 +99,7 @@ def fit_coefficients(
         p_drift=p[0],
         p_variance=p[1],
         bandwidth=bandwidth,
-        checks=(*checks, _support_check(bootstrap.fit.spread)),
+        checks=(*([_PRINTED] if test == "printed" else []), _support_check(bootstrap.fit.spread)),
     )
 
 
@@ -120,9 +120,8 @@ def p_values(
 
 
 def _require_options(null: str, test: str, resamples: int, level: float) -> None:
-    for name, value, choices in (("null", null, tuple(NULLS)), ("test", test, TESTS)):
-        if value not in choices:
-            raise InputError(f"`{name}` must be one of {list(choices)}; got {value!r}.")
+    require_choice("null", null, tuple(NULLS))
+    require_choice("test", test, _TESTS)
     if not (isinstance(level, Real) and 0 < level < 1):
         raise InputError(f"`level` must lie between 0 and 1, such as 0.1; got {level!r}.")
     fewest = math.ceil(round((2 if test == "printed" else 1) / level, 9)) - 1

@@ -9,10 +9,11 @@ import numpy as np
 from stateprice._types import Floats, Ints
 from stateprice.models.diffusion.detrending import KERNEL_CONSTANT, variance_share
 
-LAGS = 20
+# The paper does not say how many lags give the slope.
+_LAGS = 20
 
 # The limit of s / variance_share(s) at zero: what a detrended random walk gives.
-RANDOM_WALK_RATIO = 140 / 33
+_RANDOM_WALK_RATIO = 140 / 33
 
 
 def gamma(x: Floats) -> Floats:
@@ -20,20 +21,18 @@ def gamma(x: Floats) -> Floats:
     return np.asarray(np.sqrt(np.mean(np.diff(x) ** 2, axis=-1)))
 
 
-def beta_1(x: Floats, bandwidth: int | Ints | None, constant: float = KERNEL_CONSTANT) -> Floats:
-    """Return the paper's estimator from the stationary variance, less ``constant / bandwidth``."""
-    return np.asarray(gamma(x) ** 2 / (2 * x.var(axis=-1)) - _correction(bandwidth, constant))
+def beta_1(x: Floats, bandwidth: int | Ints | None) -> Floats:
+    """Return the paper's estimator from the stationary variance (2.18)."""
+    return np.asarray(gamma(x) ** 2 / (2 * x.var(axis=-1)) - _correction(bandwidth))
 
 
-def beta_2(
-    x: Floats, bandwidth: int | Ints | None, constant: float = KERNEL_CONSTANT, lags: int = LAGS
-) -> Floats:
-    """Return the paper's estimator from the slope of the first ``lags`` autocorrelations."""
+def beta_2(x: Floats, bandwidth: int | Ints | None) -> Floats:
+    """Return the paper's estimator from the slope of the first autocorrelations (2.19)."""
     centred = x - x.mean(axis=-1, keepdims=True)
-    k = np.arange(1, lags + 1)
+    k = np.arange(1, _LAGS + 1)
     products = [np.einsum("...i,...i", centred[..., j:], centred[..., :-j]) for j in k]
     correlations = np.stack(products, axis=-1) / np.sum(centred**2, axis=-1, keepdims=True)
-    return np.asarray((1 - correlations) @ k / (k @ k) - _correction(bandwidth, constant))
+    return np.asarray((1 - correlations) @ k / (k @ k) - _correction(bandwidth))
 
 
 def beta_3(x: Floats) -> Floats:
@@ -58,8 +57,8 @@ def beta(x: Floats, bandwidth: int | Ints | None) -> Floats:
         middle = (low + high) / 2
         below = middle < target * variance_share(middle)
         low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return np.where(target > RANDOM_WALK_RATIO, high / bandwidth, 0.0)
+    return np.where(target > _RANDOM_WALK_RATIO, high / bandwidth, 0.0)
 
 
-def _correction(bandwidth: int | Ints | None, constant: float) -> float | Floats:
-    return 0.0 if bandwidth is None else constant / bandwidth
+def _correction(bandwidth: int | Ints | None) -> float | Floats:
+    return 0.0 if bandwidth is None else KERNEL_CONSTANT / bandwidth

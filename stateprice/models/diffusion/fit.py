@@ -15,6 +15,7 @@ from stateprice.models.diffusion.detrending import restore, smooth
 from stateprice.models.diffusion.posterior import DiffusionPosterior, fit_posterior
 from stateprice.models.diffusion.result import DiffusionFit
 from stateprice.models.diffusion.series import FEWEST, choose_prices, series_checks
+from stateprice.models.diffusion.smoothing import choose_bandwidth
 from stateprice.models.sampling import require_count
 
 _LEAST_BANDWIDTH = 5
@@ -108,7 +109,8 @@ def fit_diffusion(
     posterior = fit_posterior(
         y, bandwidth, degree, prior_scale=prior_scale, sampler=sampler, **drawing, **run
     )
-    coefficients = fit_coefficients(z, smoothing=smoothing, **testing, **run)
+    chosen = choose_bandwidth(z, smoothing, **run)
+    coefficients = fit_coefficients(z, bandwidth=chosen.bandwidth, **testing, **run)
     paths = {"price": series.to_numpy(), "trend": np.exp(y - x), "normalised": np.exp(x), "restored": z}
     across = rolling = None
     if bandwidth is not None:
@@ -123,8 +125,8 @@ def fit_diffusion(
         coefficients=coefficients,
         posterior=posterior,
         source=str(series.attrs.get("source", "")),
-        notes=tuple(notes),
-        checks=(*series_checks(series), *coefficients.checks, *posterior.checks),
+        notes=(*notes, *chosen.notes),
+        checks=(*series_checks(series), *chosen.checks, *coefficients.checks, *posterior.checks),
         settings={
             **detrending,
             "smoothing": smoothing,

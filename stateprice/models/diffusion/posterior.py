@@ -14,6 +14,7 @@ from stateprice._compat import inference_data
 from stateprice._errors import InputError
 from stateprice._result import Check, resolve_seed
 from stateprice._types import Floats, Seed
+from stateprice.market.validation import require_choice
 from stateprice.models.checks import chain_checks, summarize
 from stateprice.models.diffusion.quadrature import RateGrid, half_cauchy
 from stateprice.models.diffusion.random_walk import WALKS, random_walk_p_value
@@ -76,10 +77,11 @@ class DiffusionPosterior:
         factor = np.exp(min(self.log_bayes_factor, 20.0))
         size = "over 1,000" if factor > 1000 else f"{factor:.0f}" if factor >= 10 else f"{factor:.2g}"
         share = f"none of {WALKS:,}" if self.p_value < 1.5 / WALKS else f"{self.p_value:.1%} of"
-        figures = (
-            f"the Bayes factor against a random walk is {size}, and {share} simulated random walks look "
-            "as mean reverting"
-        )
+        walks = f"{share} simulated random walks look as mean reverting"
+        # The likelihood ratio is then at its floor, where about half of all random walks tie with it.
+        if self.p_value == 1:
+            walks = "no speed of reversion fits the prices better than a speed of zero"
+        figures = f"the Bayes factor against a random walk is {size}, and {walks}"
         if not self.mean_reverting:
             return f"Mean reversion is not established: {figures}."
         strength = "strong" if factor >= 20 else "positive" if factor >= 3 else "weak"
@@ -145,8 +147,7 @@ def fit_posterior(
     prior_scale : float, optional
         The prior median of β, per step. By default three times the lowest frequency that the trend leaves.
     """
-    if not isinstance(sampler, str) or sampler not in _SAMPLERS:
-        raise InputError(f"`sampler` must be one of {', '.join(map(repr, _SAMPLERS))}; got {sampler!r}.")
+    require_choice("sampler", sampler, _SAMPLERS)
     sampler = "quadrature" if sampler == "auto" else sampler
     y, bandwidth, degree = _require_series(log_prices, bandwidth, degree)
     request = Request(

@@ -41,7 +41,7 @@ class DiffusionFit(Result):
         The posterior of β and γ, which allows for the detrending.
     source : str
     notes : tuple of str
-        Where the prices came from, and what was inferred of them.
+        Where the prices came from, what was inferred of them, and how a Bayesian `smoothing` was found.
     """
 
     paths: pd.DataFrame

@@ -2,6 +2,7 @@
 
 import math
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,16 +21,22 @@ _FEWEST_POINTS, _MOST_NODES = 80, 1000
 _MOST_PAIRS = 2000
 
 
-def choose_bandwidth(
-    z: Floats, smoothing: str | float, rng: np.random.Generator, progressbar: bool
-) -> tuple[float, tuple[Check, ...]]:
-    """The bandwidth that `smoothing` asks for, with the checks of its posterior if it has one."""
+class Chosen(NamedTuple):
+    """A bandwidth and, if it is a posterior's, that posterior's checks and how it was found."""
+
+    bandwidth: float
+    checks: tuple[Check, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def choose_bandwidth(z: Floats, smoothing: str | float, seed: int, progressbar: bool) -> Chosen:
+    """The bandwidth that `smoothing` asks for."""
     if isinstance(smoothing, Real) and not isinstance(smoothing, bool) and 0 < float(smoothing) < np.inf:
-        return float(smoothing), ()
+        return Chosen(float(smoothing))
     if smoothing == "silverman":
-        return silverman(z), ()
+        return Chosen(silverman(z))
     if smoothing == "bayes":
-        return _posterior_median(z, rng, progressbar)
+        return _posterior_median(z, seed, progressbar)
     raise InputError(
         '`smoothing` must be "silverman", "bayes" or a positive bandwidth in the units of the normalised '
         f"index; got {smoothing!r}."
@@ -41,15 +48,13 @@ def silverman(z: Floats) -> float:
     return float(1.06 * z.std() * z.size**-0.2)
 
 
-def _posterior_median(
-    z: Floats, rng: np.random.Generator, progressbar: bool
-) -> tuple[float, tuple[Check, ...]]:
+def _posterior_median(z: Floats, seed: int, progressbar: bool) -> Chosen:
     pairs = z.size - 1
     rows = np.linspace(0, pairs - 1, min(pairs, _MOST_PAIRS)).round().astype(int)
     problem = LeaveOneOut(np.diff(z)[rows], pd.DataFrame({"index_level": z[rows]}), degree=1)
     # A straight drift is fitted best by an infinite bandwidth, which would leave the variance no shape.
     posterior = build_posterior(problem, "cauchy", bounds=(silverman(z[rows]) / 4, 2 * z.std()))
-    fit = sample_posterior(posterior, "quadrature", random_seed=rng, progressbar=progressbar)
+    fit = sample_posterior(posterior, "quadrature", random_seed=seed, progressbar=progressbar)
     factor = (rows.size / pairs) ** 0.2
     bandwidth = factor * float(np.median(fit.draws["bandwidth"]))
     source = f"all {pairs:,} increments"
@@ -60,7 +65,7 @@ def _posterior_median(
     checks = {check.name: check for check in fit.checks}
     if not checks.pop("flat_likelihood").passed:
         message += " One straight line fits the drift as well, so the prior and its cuts set the size."
-    return bandwidth, (Check("smoothing", True, message), *checks.values())
+    return Chosen(bandwidth, tuple(checks.values()), (message,))
 
 
 def build_smoother(z: Floats, bandwidth: float) -> BinnedSmoother:

@@ -3,6 +3,7 @@ import pytest
 
 from stateprice import InputError
 from stateprice.models.diffusion.coefficients import fit_coefficients, p_values
+from stateprice.models.diffusion.smoothing import choose_bandwidth
 from stateprice.studies.diffusions import simulate_paths
 
 
@@ -69,13 +70,13 @@ def test_null_curves_recover_the_truth_and_units_do_not_matter(null, power):
 
 
 def test_the_bayesian_bandwidth_is_narrower_for_a_curved_drift_and_owns_to_its_subsample():
-    straight, curved = (fit_coefficients(paths(m)[0], smoothing="bayes", seed=0) for m in ("ou", "W"))
+    straight, curved = (choose_bandwidth(paths(m)[0], "bayes", 0, False) for m in ("ou", "W"))
     assert curved.bandwidth < straight.bandwidth / 1.5
-    assert "2,000 evenly spaced increments of 4,999" in curved.checks[0].message
+    assert "2,000 evenly spaced increments of 4,999" in curved.notes[0]
 
 
 def test_a_narrow_bandwidth_fails_the_support_check():
-    fit = fit_coefficients(paths(n=300)[0], smoothing=0.001, resamples=19, seed=0)
+    fit = fit_coefficients(paths(n=300)[0], bandwidth=0.001, resamples=19, seed=0)
     assert fit.bandwidth == 0.001
     assert not fit.checks[-1].passed
 
@@ -87,9 +88,8 @@ def test_a_narrow_bandwidth_fails_the_support_check():
         (np.ones_like, {}, "constant"),
         (lambda z: np.r_[z[0], np.ones(999)], {}, "constant nearly"),
         (lambda z: z[:20], {}, "50 or more"),
-        (lambda z: np.r_[z, z + 2], {"smoothing": 0.02}, "jumps over"),
-        (np.array, {"smoothing": 1e-7}, "too small"),
-        (np.array, {"smoothing": -1}, "`smoothing` must"),
+        (lambda z: np.r_[z, z + 2], {"bandwidth": 0.02}, "jumps over"),
+        (np.array, {"bandwidth": 1e-7}, "too small"),
         (np.array, {"null": "gbm"}, "`null`"),
         (np.array, {"test": "paper"}, "`test`"),
         (np.array, {"level": 10}, "`level`"),

@@ -34,6 +34,11 @@ def test_fit_finds_the_truth(fit):
     assert fit.summary().loc["gamma_annual", "value"] == pytest.approx(fit.gamma * 261**0.5, rel=0.01)
 
 
+def test_a_bayesian_bandwidth_is_used_and_noted():
+    fit = sp.fit_diffusion(PRICES[:300], None, smoothing="bayes", **QUICK)
+    assert fit.notes[-1].startswith(f"The bandwidth {fit.coefficients.bandwidth:.3g} is")
+
+
 def test_a_rolling_window_is_the_balance_of_its_prices(fit):
     first, alone = fit.rolling_balance.iloc[0], sp.fit_diffusion(PRICES[:500], 100, **QUICK)
     assert first["ratio"] == pytest.approx(alone.across.loc[int(first["bandwidth"]), "ratio"])
@@ -71,6 +76,7 @@ def test_the_posterior_decides_and_not_a_positive_estimate(bandwidth):
         (PRICES.to_numpy(), {"end": "2004"}, "need prices with dates"),
         (PRICES, {"bandwidth": 2.5}, "`bandwidth` must be an integer"),
         (PRICES, {"degree": 2}, "`degree` must be"),
+        (PRICES, {"smoothing": -1}, "`smoothing` must"),
     ],
 )
 def test_bad_input_is_named(prices, options, message):

@@ -86,6 +86,8 @@ def test_random_walks_are_seldom_called_mean_reverting_and_intervals_cover():
         assert np.mean([0.025 < (fit.draws[name] < truth).mean() < 0.975 for fit in fits]) > 0.88
     for fit in (*walks, *fits):
         assert ("not established" in fit.evidence) != fit.mean_reverting
+        assert "100.0%" not in fit.evidence
+    assert 0.3 < np.mean(["speed of zero" in fit.evidence for fit in walks]) < 0.6
 
 
 def test_clustered_shocks_widen_the_posterior():
