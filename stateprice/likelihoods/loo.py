@@ -59,6 +59,15 @@ class LeaveOneOut:
             degree=np.array(self.degree, dtype=np.int64),
         )
 
+    def replace(self, **changes: Any) -> "LeaveOneOut":
+        """The same regressors with another ``y``, ``degree``, ``weights`` or ``groups``."""
+        own = {"y": self.y, "degree": self.degree, "weights": self.weights, "groups": self.groups}
+        return type(self)(X=pd.DataFrame(self.X, columns=list(self.names)), **own | changes)
+
+    def error(self, bandwidth: ArrayLike) -> float:
+        """The weighted root mean square error of `fitted`."""
+        return float(np.sqrt(np.average((self.y - self.fitted(bandwidth)) ** 2, weights=self.weights)))
+
     def fitted(self, bandwidth: ArrayLike) -> Floats:
         """Each row's fit from the rows outside its group, shape ``(n,)``."""
         return self._run(bandwidth, with_jacobian=False)[0]
@@ -127,6 +136,11 @@ class LeaveOneOut:
         return self.names != inputs.default_names(self.d) and labels != list(map(str, range(len(labels))))
 
 
+def reference_rule(sd: Floats, n: float) -> Floats:
+    """The normal reference rule's bandwidths, for `n` rows of variables with these standard deviations."""
+    return sd * (4 / ((sd.size + 2) * n)) ** (1 / (sd.size + 4))
+
+
 def loo_predict(
     y: ArrayLike,
     X: ArrayLike,
@@ -139,7 +153,7 @@ def loo_predict(
 
     Row ``i`` is fitted by a local polynomial in which row ``j`` has the weight
     ``weights[j] * exp(-Σₖ ((X[j, k] - X[i, k]) / bandwidth[k])² / 2)``, and row ``i`` none
-    (Zhang, Brooks and King 2007, equation 9). Memory is linear in the number of rows.
+    (Zhang, Brooks and King 2007, equation 6). Memory is linear in the number of rows.
 
     Parameters
     ----------

@@ -66,13 +66,18 @@ class BandwidthFit(Result):
     degree: int
     prior: Prior
 
-    def predict(self, X: ArrayLike | pd.DataFrame) -> Floats:
-        """The kernel regression at `bandwidth`, from all the data, at the rows of `X`.
+    @property
+    def reference_bandwidth(self) -> Floats:
+        """The bandwidths of the normal reference rule, which looks at the regressors' spread alone."""
+        return np.exp(self._posterior.log_reference)
+
+    def predict(self, X: ArrayLike | pd.DataFrame, *, bandwidth: ArrayLike | None = None) -> Floats:
+        """The kernel regression from all the data at the rows of `X`, by default at the fit's `bandwidth`.
 
         Beyond the range of the data this is extrapolation from the nearest observations. With Student-t
         errors each row is weighted by its expected precision, so that outliers pull little.
         """
-        return self._regression.predict(self.bandwidth, X)
+        return self._regression.predict(self.bandwidth if bandwidth is None else bandwidth, X)
 
     def predict_interval(
         self, X: ArrayLike | pd.DataFrame, level: float = 0.95, *, observation: bool = False
@@ -153,3 +158,14 @@ class BandwidthFit(Result):
             f"Bandwidth posterior by {self.sampler}: {self.y.size} observations, degree {self.degree}, "
             f"prior {self.prior.label}{errors} (leave-one-out pseudo-likelihood)"
         )
+
+
+def posterior_of(fit: BandwidthFit) -> BandwidthPosterior:
+    """The density that a fit sampled. It is a function, so as to stay out of the class's public interface."""
+    return fit._posterior
+
+
+def remembering(posterior: BandwidthPosterior, fit: BandwidthFit) -> BandwidthFit:
+    """A new fit, tied to the posterior that made it. Its fields have only the table of a user's prior."""
+    vars(fit)["_posterior"] = posterior
+    return fit

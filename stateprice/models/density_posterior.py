@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from stateprice._types import Floats
+from stateprice.likelihoods.loo import reference_rule
 from stateprice.likelihoods.loo_density import LeaveOneOutDensity
 from stateprice.models.priors import Family, Prior
 
@@ -27,7 +28,7 @@ class DensityPosterior:
         self.problem, self.prior = LeaveOneOutDensity(returns, block), prior
         self.family, self.log_bounds = family or prior.family(), prior.log_bounds()
         self.evidence = returns.size * min(1.0, _OVERLAP_GAIN / block)
-        self.log_reference = np.log(1.06 * prior.scale * self.evidence**-0.2)
+        self.log_reference = np.log(reference_rule(prior.scale, self.evidence))
         self.log_range = np.log(prior.scale / 20), np.log(4 * prior.scale)
 
     def log_prior(self, log_h: Floats) -> Floats:

@@ -10,13 +10,13 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from stateprice._errors import InputError
 from stateprice._types import Floats, Ints
-from stateprice.likelihoods.loo import LeaveOneOut
+from stateprice.likelihoods.loo import LeaveOneOut, reference_rule
+from stateprice.market.validation import require_choice
 from stateprice.models.priors import Bounds, Family, Prior, positive, resolve_prior
 from stateprice.models.student import Scale, StudentErrors
 
@@ -70,12 +70,20 @@ class BandwidthPosterior:
         self.student = None if df is None else StudentErrors(df, problem.weights, p, nu)
         self._scales: dict[bytes, Scale] = {}
 
-    def with_bounds(self, bounds: Bounds) -> "BandwidthPosterior":
-        """The same posterior with other cuts, in X's units. The two share their evaluations."""
+    def with_prior(self, prior: Prior, family: Family) -> "BandwidthPosterior":
+        """The posterior under another prior on the bandwidths. The two share their evaluations."""
         other = copy(self)
-        other.prior = self.prior.cut(bounds)
-        other.log_bounds = other.prior.log_bounds()
+        other.prior, other.family, other.log_bounds = prior, family, prior.log_bounds()
         return other
+
+    def with_bounds(self, bounds: Bounds) -> "BandwidthPosterior":
+        """The same posterior with other cuts, in X's units."""
+        return self.with_prior(self.prior.cut(bounds), self.family)
+
+    def with_variance_prior(self, p: float, nu: float) -> "BandwidthPosterior":
+        """The posterior under another prior on σ²."""
+        df = self.student.df if self.student else None
+        return BandwidthPosterior(self.problem, self.prior, p, nu, family=self.family, df=df)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -95,8 +103,7 @@ class BandwidthPosterior:
     @property
     def log_reference(self) -> Floats:
         """ln h by the normal reference rule."""
-        n, d = self.problem.X.shape
-        return np.log(self.problem.X.std(axis=0, ddof=1) * (4 / ((d + 2) * n)) ** (1 / (d + 4)))
+        return np.log(reference_rule(self.problem.X.std(axis=0, ddof=1), self.problem.n))
 
     def variance_scale(self, fitted: Any) -> Any:
         """(S + ν)/2, the scale of the inverse-gamma distribution of σ² given h (15)."""
@@ -198,14 +205,13 @@ def build_posterior(
     scale = problem.X.std(axis=0, ddof=1) if standardize else np.ones(problem.d)
     record, family = resolve_prior(prior, lam, scale)
     nu = _default_nu(problem) if nu is None else positive("nu", nu)
-    problem, twins = _group_twins(problem)
+    problem, twins = group_twins(problem)
     options: dict[str, Any] = {"family": family, "twins": twins, "df": _degrees_of_freedom(errors, df)}
     return BandwidthPosterior(problem, record.cut(bounds), positive("p", p), nu, **options)
 
 
 def _degrees_of_freedom(errors: str, df: float) -> float | None:
-    if not isinstance(errors, str) or errors not in ("normal", "student"):
-        raise InputError(f"`errors` must be 'normal' or 'student'; got {errors!r}.")
+    require_choice("errors", errors, ("normal", "student"))
     if positive("df", df) < 1:
         raise InputError(f"`df` must be at least 1, which gives Cauchy errors; got {df!r}.")
     if errors == "normal" and df != 4:
@@ -224,17 +230,24 @@ def _default_nu(problem: LeaveOneOut) -> float:
     return max(float(1e-20 * spread + 1e-24 * (weights @ y**2)), 1e-300)
 
 
-def _group_twins(problem: LeaveOneOut) -> tuple[LeaveOneOut, int]:
-    """Join the groups of rows that agree in X and y. Each would predict its twin and drive h to zero."""
-    n = problem.n
-    rows = np.unique(np.column_stack([problem.X, problem.y]), axis=0, return_inverse=True)[1].ravel()
-    groups: Ints = problem.groups
-    apart = np.unique(np.column_stack([rows, groups]), axis=0).shape[0] - (rows.max() + 1)
+def group_twins(problem: LeaveOneOut) -> tuple[LeaveOneOut, int]:
+    """Join the groups of rows that are copies. Each would predict its twin and drive h to zero."""
+    n, rows = problem.n, _originals(problem)
+    apart = len(np.unique(np.column_stack([rows, problem.groups]), axis=0)) - np.unique(rows).size
     if not apart:
         return problem, 0
-    links = coo_array((np.ones(n), (rows, n + groups)), shape=(2 * n, 2 * n))
-    joined = connected_components(links, directed=False)[1][rows]
-    X = pd.DataFrame(problem.X, columns=list(problem.names))
-    return LeaveOneOut(problem.y, X, degree=problem.degree, weights=problem.weights, groups=joined), int(
-        apart
-    )
+    links = coo_array((np.ones(n), (rows, n + problem.groups)), shape=(2 * n, 2 * n))
+    return problem.replace(groups=connected_components(links, directed=False)[1][rows]), apart
+
+
+def _originals(problem: LeaveOneOut) -> Ints:
+    """For each row, the first of which it is a copy, or else itself.
+
+    Rows agree by chance where X and y both take few values, as counts on a grid do: their X then occurs
+    with another y, and their y with another X. Leaving those out together would choose the neighbours by
+    the response, and the posterior would oversmooth to escape them.
+    """
+    codes = np.column_stack([np.unique(v, axis=0, return_inverse=True)[1] for v in (problem.X, problem.y)])
+    pairs, first, pair = np.unique(codes, axis=0, return_index=True, return_inverse=True)
+    by_chance = np.all([np.bincount(column)[column] > 1 for column in pairs.T], axis=0)
+    return np.where(by_chance[pair.ravel()], np.arange(problem.n), first[pair.ravel()])

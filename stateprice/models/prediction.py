@@ -24,7 +24,7 @@ def regression(posterior: BandwidthPosterior, bandwidth: Floats, sigma: float) -
     if posterior.student:
         for _ in range(_REWEIGHTINGS):
             weights = posterior.student.robust_weights(problem.y - problem.fitted(bandwidth), sigma)
-            problem = _refit(problem, problem.y, weights, problem.degree)
+            problem = problem.replace(weights=weights)
     return problem
 
 
@@ -44,7 +44,7 @@ def interval(
         raise InputError(f"`level` must be between 0 and 1, such as 0.95; got {level!r}.")
 
     def smooth(y: Floats) -> Floats:
-        return _refit(problem, y, problem.weights, problem.degree).predict(bandwidth, points)
+        return problem.replace(y=y).predict(bandwidth, points)
 
     estimate, residuals = problem.predict(bandwidth, points), problem.y - problem.fitted(bandwidth)
     # A wild bootstrap with one sign for each group allows for unequal variances and for clustered errors.
@@ -79,14 +79,9 @@ def _new_error(
     """
     problem = posterior.problem
     sizes = np.abs(residuals) * np.sqrt(problem.weights)
-    local = _refit(problem, sizes, np.ones(problem.n), 0)
+    local = problem.replace(y=sizes, weights=None, degree=0)
     # A spread needs more rows than a mean does.
     wide = 2 * np.maximum(bandwidth, np.exp(posterior.log_reference))
     floor = max(1e-10 * float(sizes.mean()), np.finfo(float).tiny)
     standard, here = sizes / np.maximum(local.fitted(wide), floor), local.predict(wide, points)
     return here * np.sqrt(np.mean(standard**2)), here * np.quantile(standard, level, method="higher")
-
-
-def _refit(problem: LeaveOneOut, y: Floats, weights: Floats, degree: int) -> LeaveOneOut:
-    X = pd.DataFrame(problem.X, columns=list(problem.names))
-    return LeaveOneOut(y, X, degree=degree, weights=weights, groups=problem.groups)

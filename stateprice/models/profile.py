@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stateprice.models.bandwidth_fit import BandwidthFit
+from stateprice.models.bandwidth_fit import BandwidthFit, posterior_of
 from stateprice.models.samplers.quadrature import Grid, Quadrature
 
 
@@ -31,7 +31,7 @@ class Profile:
 
 def profile(fit: BandwidthFit) -> Profile:
     """The curves of a fit with one regressor."""
-    cut = fit._posterior
+    cut = posterior_of(fit)
     whole = Quadrature(cut.with_bounds(None))
     probability = np.linspace(0, 1, 20001)
     below, within = np.interp(np.ravel(cut.log_bounds), whole.posterior.ppf(probability), probability)

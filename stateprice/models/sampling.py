@@ -9,7 +9,8 @@ import xarray as xr
 from stateprice._errors import InputError
 from stateprice._result import resolve_seed, software_versions
 from stateprice._types import Seed
-from stateprice.models.bandwidth_fit import BandwidthFit
+from stateprice.market.validation import require_choice
+from stateprice.models.bandwidth_fit import BandwidthFit, remembering
 from stateprice.models.checks import describe, mode_check
 from stateprice.models.drawing import DEFAULTS, Drawn, Request, draw
 from stateprice.models.posterior import BandwidthPosterior
@@ -51,10 +52,7 @@ def run_sampler(
 
 
 def _require_sampler(sampler: str, d: int) -> None:
-    if not isinstance(sampler, str) or sampler not in ("auto", *DEFAULTS):
-        raise InputError(
-            f"`sampler` must be one of 'auto', {', '.join(map(repr, DEFAULTS))}; got {sampler!r}."
-        )
+    require_choice("sampler", sampler, ("auto", *DEFAULTS))
     if sampler == "quadrature" and d > 1:
         raise InputError(f"sampler='quadrature' takes one regressor; got {d}. Use 'auto'.")
     if sampler == "nutpie":
@@ -91,6 +89,4 @@ def _result(posterior: BandwidthPosterior, drawn: Drawn, settings: dict[str, Any
         settings={"prior": posterior.prior.label, "p": posterior.p, "nu": posterior.nu, **errors, **settings},
         versions=software_versions(),
     )
-    # Fills the cache: the live posterior has a user's prior itself, where the fields have only its table.
-    vars(fit)["_posterior"] = posterior
-    return fit
+    return remembering(posterior, fit)

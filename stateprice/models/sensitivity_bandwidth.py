@@ -10,7 +10,7 @@ import numpy as np
 from stateprice._errors import InputError
 from stateprice._result import Result
 from stateprice._types import Floats
-from stateprice.models.bandwidth_fit import BandwidthFit
+from stateprice.models.bandwidth_fit import BandwidthFit, posterior_of
 from stateprice.models.checks import CONVERGENCE
 from stateprice.models.posterior import BandwidthPosterior
 from stateprice.models.priors import resolve_prior
@@ -28,7 +28,7 @@ class BandwidthStudy:
     """Variants of a bandwidth posterior. `measure` gives a result's own quantities from such a posterior."""
 
     def __init__(self, fit: BandwidthFit, measure: Callable[[BandwidthFit], Measures]) -> None:
-        self.fit, self._own = fit, measure
+        self.fit, self.posterior, self._own = fit, posterior_of(fit), measure
 
     def run(
         self,
@@ -58,7 +58,7 @@ class BandwidthStudy:
 
     def variant(self, label: str, subject: str, posterior: BandwidthPosterior) -> Variant:
         """Another posterior of the same regression, as a variant."""
-        own, draws = self.fit._posterior, self.fit.draws
+        own, draws = self.posterior, self.fit.draws
         (lower, upper), (own_lower, own_upper) = posterior.log_bounds, own.log_bounds
         log_ratio = None
         if np.all((lower >= own_lower) & (upper <= own_upper)):
@@ -78,21 +78,14 @@ class BandwidthStudy:
         return families
 
     def _hyperparameters(self) -> dict[str, BandwidthPosterior]:
-        fit, own = self.fit, self.fit._posterior
+        fit, own = self.fit, self.posterior
         # ν acts only through S + ν, so multiples of the negligible default would all be negligible too.
         squares = float(fit.weights @ (fit.y - own.problem.fitted(fit.bandwidth)) ** 2)
         nus = {"ν = S/10": squares / 10, "ν = S": squares} if squares > 0 else {}
         if own.nu > squares / 100 > 0:
             nus["ν = S/10⁶"] = squares / 1e6
-        changes = {f"p = {p:g}": {"p": p} for p in (own.p / 10, own.p * 10)}
-        changes |= {label: {"nu": nu} for label, nu in nus.items()}
-        posteriors = {
-            label: replace(fit, settings={**fit.settings, **change})._posterior
-            for label, change in changes.items()
-        }
-        for posterior in posteriors.values():
-            posterior.family = own.family  # The formula of a user's prior, not its table.
-        return posteriors
+        posteriors = {f"p = {p:g}": own.with_variance_prior(p, own.nu) for p in (own.p / 10, own.p * 10)}
+        return posteriors | {label: own.with_variance_prior(own.p, nu) for label, nu in nus.items()}
 
     def _users(self, priors: Any) -> dict[str, BandwidthPosterior]:
         if isinstance(priors, Mapping):
@@ -105,11 +98,9 @@ class BandwidthStudy:
         own = self.fit.prior
         try:
             record, family = resolve_prior(prior, lam, own.scale)
-            posterior = replace(self.fit, prior=record.cut((own.lower, own.upper)))._posterior
+            return self.posterior.with_prior(record.cut((own.lower, own.upper)), family)
         except InputError as error:
             raise InputError(f"An entry of `priors` cannot be used. {error}") from None
-        posterior.family = family
-        return posterior
 
     def _measure(self, fit: BandwidthFit) -> Measures:
         return {**self._own(fit), **{name: np.median(draws) for name, draws in _parameters(fit).items()}}
@@ -145,7 +136,7 @@ def study_regression(
     points = fit.X[np.argsort(fit.X[:, 0], kind="stable")[rows]]
 
     def measure(other: BandwidthFit) -> Measures:
-        return {name: fit._regression.predict(_median(other), points)}
+        return {name: fit.predict(points, bandwidth=_median(other))}
 
     limits = fit.predict_interval(points)
     curve = Quantity(name, measure(fit)[name], (limits["upper"] - limits["lower"]).to_numpy() / 2)

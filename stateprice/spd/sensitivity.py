@@ -131,7 +131,7 @@ def _volatility_margin(fit: DensityFit) -> float:
 
 
 def _cut_variants(fit: DensityFit, cubic: LocalCubic, study: BandwidthStudy) -> list[Variant]:
-    own, posterior = fit.settings["tolerance"], study.fit._posterior
+    own, posterior = fit.settings["tolerance"], study.posterior
     variants = []
     for tolerance in _USUAL_TOLERANCES if own is None else (own / 2, own * 2, None):
         cuts = find_cuts(cubic.smoother, posterior.problem, tolerance)

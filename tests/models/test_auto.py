@@ -8,6 +8,7 @@ from scipy.special import softmax
 import stateprice as sp
 from stateprice.likelihoods.loo import LeaveOneOut
 from stateprice.models import drawing
+from stateprice.models.bandwidth_fit import posterior_of
 from stateprice.models.posterior import build_posterior
 from stateprice.models.samplers.free import Free
 from stateprice.models.samplers.laplace import sample_laplace
@@ -76,7 +77,7 @@ def test_auto_draws_until_the_checks_pass_and_repeats(surface):
     assert fit.summary()["ess_bulk"].min() >= 400
     assert sp.fit_bandwidth(*surface, random_seed=0).draws.equals(fit.draws)
     best = np.log(fit.modes.iloc[0, :2].to_numpy(float))
-    assert fit.modes["log_posterior"][0] == pytest.approx(fit._posterior.log_density(best))
+    assert fit.modes["log_posterior"][0] == pytest.approx(posterior_of(fit).log_density(best))
     assert fit.modes["log_posterior"][0] > fit.sample_stats["lp"].max() - 0.01
 
 

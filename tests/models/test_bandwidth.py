@@ -7,7 +7,9 @@ import pymc as pm
 import pytest
 
 import stateprice as sp
+from stateprice.likelihoods.loo import LeaveOneOut
 from stateprice.models.checks import chain_checks
+from stateprice.models.posterior import build_posterior
 
 
 def failed(checks):
@@ -89,6 +91,24 @@ def test_twins_join_the_users_groups(curve):
     with pytest.warns(sp.BandwidthWarning, match="duplicated"):
         fit = sp.fit_bandwidth(y, x, groups=groups, random_seed=0)
     assert np.flatnonzero(fit.groups == fit.groups[0]).tolist() == [0, 1, 14, 15, 60]
+
+
+def test_rows_that_agree_by_chance_are_not_twins():
+    rng = np.random.default_rng(0)
+    x = rng.integers(0, 20, 600)
+    y = rng.random(x.size) < 0.5 + 0.3 * np.sin(x / 2)
+    fit = sp.fit_bandwidth(y, x, random_seed=0)
+    assert np.unique(fit.groups).size == x.size
+    # Copies are still found where X alone is discrete, or y alone.
+    for data in ([y + rng.normal(size=x.size), x], [y, x + rng.random(x.size)]):
+        assert build_posterior(LeaveOneOut(*np.tile(data, 2))).twins == x.size
+
+
+def test_predictions_at_the_reference_rule(curve):
+    y, x = curve
+    fit, h = sp.fit_bandwidth(y, x, random_seed=0), x.std(ddof=1) * (4 / 3 / x.size) ** 0.2
+    expected = np.average(y, weights=np.exp(-(((x - 0.3) / h) ** 2) / 2))
+    assert fit.predict(0.3, bandwidth=fit.reference_bandwidth) == pytest.approx(expected)
 
 
 def test_a_nu_that_outweighs_the_data_is_reported(curve):

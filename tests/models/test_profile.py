@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import stateprice as sp
 from stateprice.models.profile import profile
@@ -15,4 +16,8 @@ def test_shares_removed_by_the_cuts_match_draws_without_them():
     # Four standard errors of a share of 20,000 independent draws.
     assert (curves.below, curves.above) == pytest.approx((0.3, 0.1), abs=0.013)
     assert np.exp(curves.posterior.log_h[[0, -1]]) == pytest.approx(bounds)
+    h = np.array([0.01, 0.3, 5.0])
+    np.testing.assert_allclose(
+        curves.prior.pdf(np.log(h)), h * stats.halfcauchy.pdf(h, 0, x.std(ddof=1)), 1e-3
+    )
     assert (profile(free).below, profile(free).above) == (0, 0)

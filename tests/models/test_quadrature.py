@@ -4,10 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from stateprice.likelihoods.loo import LeaveOneOut
 from stateprice.models.checks import quadrature_check
-from stateprice.models.curves import bandwidth_curves
-from stateprice.models.posterior import build_posterior
 from stateprice.models.priors import HalfCauchy
 from stateprice.models.samplers.quadrature import Quadrature
 
@@ -69,15 +66,3 @@ def test_a_rough_likelihood_is_reported():
     rng = np.random.default_rng(0)
     quadrature = Quadrature(Known(lambda t: rng.normal()))
     assert not quadrature_check(quadrature.error, quadrature.nodes.size).passed
-
-
-def test_curves_are_normalised_and_show_the_cut(curve):
-    curves = bandwidth_curves(build_posterior(LeaveOneOut(*curve), bounds=(0.15, None)))
-    h = curves.pop("bandwidth").to_numpy()
-    masses = curves.apply(lambda density: integrate.trapezoid(density, np.log(h)))
-    np.testing.assert_allclose(masses[["posterior", "uncut"]], 1, atol=3e-3)
-    np.testing.assert_allclose(
-        curves["prior"], h * stats.halfcauchy(0, curve[1].std(ddof=1)).pdf(h), rtol=1e-3
-    )
-    assert (curves["posterior"][h < 0.15 - 1e-12] == 0).all()
-    assert h[curves["uncut"].argmax()] < 0.1

@@ -5,6 +5,7 @@ from scipy import stats
 import stateprice as sp
 from stateprice._compat import group
 from stateprice.models import sensitivity
+from stateprice.models.bandwidth_fit import posterior_of
 from stateprice.models.sensitivity_densities import log_likelihood
 from stateprice.models.sensitivity_weights import importance_weights
 
@@ -101,7 +102,7 @@ def test_the_log_densities_match_scipy(curve):
     exact = stats.norm.logpdf(y, sp.loo_predict(y, x, h, weights=weights), sigma / np.sqrt(weights)).sum()
     assert float(group(fit.idata, "log_likelihood")["y"][1, 2]) == pytest.approx(exact, abs=0.01)
     # A sampler that records its density on another scale is not believed.
-    recomputed = log_likelihood(fit._posterior, fit.draws, fit.sample_stats + 1)
+    recomputed = log_likelihood(posterior_of(fit), fit.draws, fit.sample_stats + 1)
     assert float(recomputed["y"][1, 2]) == pytest.approx(exact)
 
 

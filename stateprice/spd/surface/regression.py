@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from scipy.stats import norm
 
 from stateprice._types import Bools, Floats
+from stateprice.likelihoods.loo import reference_rule
 from stateprice.market.black import black_price, implied_total_volatility
 from stateprice.spd.smile import smile_density
 from stateprice.spd.surface.kernel import regression_along
@@ -87,8 +88,7 @@ class Regression:
     @property
     def reference_bandwidth(self) -> Floats:
         """The normal reference rule."""
-        n, d = self.X.shape
-        return self.X.std(axis=0, ddof=1) * (4 / ((d + 2) * n)) ** (1 / (d + 4))
+        return reference_rule(self.X.std(axis=0, ddof=1), self.y.size)
 
     def volatility(self, points: Points, bandwidth: Floats) -> Floats:
         """Annual implied volatility; NaN where a directly fitted price is outside the no-arbitrage bounds."""

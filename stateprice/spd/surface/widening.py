@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from stateprice._types import Floats
-from stateprice.models.bandwidth_fit import BandwidthFit
+from stateprice.models.bandwidth_fit import BandwidthFit, posterior_of
 from stateprice.spd.surface.grids import typical_grids
 from stateprice.spd.surface.regression import Points, Regression
 
@@ -23,17 +23,11 @@ _MOST_ERROR = 1.25
 _WIDEST_GAP = 4.0
 
 
-def left_out_error(fit: BandwidthFit, bandwidth: Floats) -> float:
-    """The weighted root mean square error, on the posterior's rows and groups."""
-    errors = fit._posterior.problem.fitted(bandwidth) - fit.y
-    return float(np.sqrt(np.average(errors**2, weights=fit.weights)))
-
-
 def widened(regression: Regression, fit: BandwidthFit) -> Floats:
     """Widen in maturity to bridge the expiries, in strike for the density, then in the forward for gamma."""
-    bandwidth = fit.bandwidth.copy()
+    bandwidth, left_out_error = fit.bandwidth.copy(), posterior_of(fit).problem.error
     bandwidth[-1] = max(bandwidth[-1], np.diff(np.unique(regression.X[:, -1])).max() / _WIDEST_GAP)
-    budget = _MOST_ERROR * left_out_error(fit, bandwidth)
+    budget = _MOST_ERROR * left_out_error(bandwidth)
     grids = [_quoted_part(regression, grid) for grid in typical_grids(regression, size=121)]
     curves: dict[int, Callable[[Points, Floats], Floats]] = {-2: regression.density}
     if regression.has_forward:
@@ -43,7 +37,7 @@ def widened(regression: Regression, fit: BandwidthFit) -> Floats:
         step[axis] = _STEP
         for _ in range(_MOST_STEPS):
             smooth = not any(_has_ripples(curve(grid, bandwidth)) for grid in grids)
-            if smooth or left_out_error(fit, step * bandwidth) > budget:
+            if smooth or left_out_error(step * bandwidth) > budget:
                 break
             bandwidth = step * bandwidth
     return bandwidth
