@@ -5,13 +5,11 @@ from numpy.typing import ArrayLike
 
 from stateprice._errors import InputError
 from stateprice._types import Bools, Floats
+from stateprice.likelihoods import inputs
 
 
 def as_numbers(name: str, values: ArrayLike) -> Floats:
-    try:
-        numbers = np.asarray(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"`{name}` must be a number or an array of numbers: {error}.") from None
+    numbers = inputs.as_numbers(values, f"`{name}`")
     if np.isnan(numbers).any():
         raise InputError(f"`{name}` holds NaN. Remove the missing values first.")
     return numbers
@@ -22,6 +20,15 @@ def as_strikes(values: ArrayLike, name: str = "strike") -> Floats:
     if np.any(wrong := (numbers <= 0) | np.isinf(numbers)):
         raise InputError(f"`{name}` must be positive and finite; got {numbers[wrong].flat[0]:g}.")
     return numbers
+
+
+def common_shape(**arrays: np.ndarray) -> tuple[int, ...]:
+    """The shape to which the arguments broadcast."""
+    try:
+        return np.broadcast_shapes(*(array.shape for array in arrays.values()))
+    except ValueError:
+        shapes = ", ".join(f"`{name}` is {array.shape}" for name, array in arrays.items())
+        raise InputError(f"The arguments' shapes must broadcast together; {shapes}.") from None
 
 
 def as_is_call(kind: ArrayLike) -> Bools:

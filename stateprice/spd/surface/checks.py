@@ -78,6 +78,9 @@ def arbitrage_checks(densities: pd.DataFrame, steps: pd.DataFrame) -> list[Check
 
 
 def _calendar_check(steps: pd.DataFrame) -> Check:
+    if steps.empty:
+        message = "No strike lies within the quotes at two maturities, so calendar spreads were not tested."
+        return Check("calendar_arbitrage", False, message, "Supply more strikes near the money.")
     falling = violations(steps)
     message = f"Total variance falls with maturity at {len(falling)} of {len(steps)} points tested."
     if len(falling):
@@ -89,7 +92,7 @@ def _calendar_check(steps: pd.DataFrame) -> Check:
     advice = (
         "Calendar spreads have negative prices there. Look for stale expiries, or a panel of two regimes."
     )
-    return Check("calendar_arbitrage", falling.empty and not steps.empty, message, advice)
+    return Check("calendar_arbitrage", falling.empty, message, advice)
 
 
 def slice_checks(slices: Slices) -> list[Check]:

@@ -10,18 +10,22 @@ import pandas as pd
 from stateprice._errors import InputError, StatepriceWarning
 from stateprice._result import Check, software_versions
 from stateprice._types import Seed
+from stateprice.likelihoods.loo import LeaveOneOut
 from stateprice.market.validation import number_option, require_choice
 from stateprice.models.bandwidth import fit_bandwidth, warn_of
 from stateprice.models.bandwidth_fit import BandwidthFit
+from stateprice.models.posterior import group_twins
 from stateprice.spd.surface.checks import arbitrage_checks, calendar_steps, density_measures, slice_checks
 from stateprice.spd.surface.regression import Regression
 from stateprice.spd.surface.result import SurfaceFit, require_plug_in_possible
 from stateprice.spd.surface.slices import Slices, prepare_slices
-from stateprice.spd.surface.widening import left_out_error, widened
+from stateprice.spd.surface.widening import widened
 
 _FEWEST_QUOTES = 20
-# By degree: sizes at which an evaluation of the likelihood takes about as long.
-_MAX_ROWS = {0: 3500, 1: 600}
+# By degree: sizes at which the few thousand evaluations of a posterior take well under a minute.
+_MAX_ROWS = {0: 3500, 1: 1200}
+# The final errors take three evaluations where the posterior takes thousands, so they can use more quotes.
+_MAX_SCORED = 12_000
 
 
 def fit_surface(
@@ -45,7 +49,8 @@ def fit_surface(
     """Regress implied volatility on the forward, the strike and the time to expiry, with Bayesian bandwidths.
 
     The estimator of Zhang, Brooks and King (2007) is ``coordinates="plain", degree=0, groups="none",
-    widen=False, plug_in=True``. The defaults differ so that the true derivatives are fit for use.
+    widen=False, plug_in=True``, and its prior ``standardize=False, nu=0.1, bounds=None``. The defaults differ
+    so that the true derivatives are fit for use.
 
     Parameters
     ----------
@@ -66,7 +71,7 @@ def fit_surface(
     plug_in : bool
         Put the fitted volatility into Black's density, delta and gamma, in place of the true derivatives.
     max_rows : int, optional
-        The most quotes that the bandwidths' posterior uses; its cost is their square. By default 600 at
+        The most quotes that the bandwidths' posterior uses; its cost is their square. By default 1,200 at
         degree 1 and 3,500 at degree 0. The surface itself uses all.
     root, rate, max_volatility, min_days : optional
         As in `fit_density`, for each expiry on each date.
@@ -104,21 +109,12 @@ def fit_surface(
         slices=slices, on_prices=method == "call-price", scaled=coordinates == "scaled", degree=int(degree)
     )
     options["groups"] = _auto_groups(slices) if groups == "auto" else groups
-    rows = _even_rows(regression.y.size, max_rows)
+    sample = _sample(regression, str(options["groups"]), max_rows)
     # A kernel wider than its regressor's range is all but flat, and that plateau would only slow the sampler.
     posterior.setdefault("bounds", (None, np.ptp(regression.X, axis=0)))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StatepriceWarning)
-        bandwidth_fit = fit_bandwidth(
-            regression.y[rows],
-            pd.DataFrame(regression.X[rows], columns=list(regression.names)),
-            degree=regression.degree,
-            groups=None if options["groups"] == "none" else _labels(slices, str(options["groups"]))[rows],
-            weights=regression.weights[rows],
-            random_seed=random_seed,
-            progressbar=progressbar,
-            **posterior,
-        )
+        bandwidth_fit = fit_bandwidth(**sample, random_seed=random_seed, progressbar=progressbar, **posterior)
     warn_of(_bandwidth_checks(bandwidth_fit, bool(widen)))
     return _assemble(regression, bandwidth_fit, {**bandwidth_fit.settings, **options, **screening})
 
@@ -139,6 +135,18 @@ def _require_options(options: dict[str, Any]) -> None:
     most = options["max_rows"]
     if most is not None and (not isinstance(most, Integral) or int(most) < _FEWEST_QUOTES):
         raise InputError(f"`max_rows` must be a whole number of at least {_FEWEST_QUOTES}; got {most!r}.")
+
+
+def _sample(regression: Regression, groups: str, most: int) -> dict[str, Any]:
+    """The regression on at most so many quotes, as the arguments of `fit_bandwidth`."""
+    rows = _even_rows(regression.y.size, most)
+    return {
+        "y": regression.y[rows],
+        "X": pd.DataFrame(regression.X[rows], columns=list(regression.names)),
+        "degree": regression.degree,
+        "groups": None if groups == "none" else _labels(regression.slices, groups)[rows],
+        "weights": regression.weights[rows],
+    }
 
 
 def _even_rows(count: int, most: int) -> np.ndarray:
@@ -164,6 +172,8 @@ def _auto_groups(slices: Slices) -> str:
 
 def _assemble(regression: Regression, bandwidth_fit: BandwidthFit, settings: dict[str, Any]) -> SurfaceFit:
     estimate = bandwidth_fit.bandwidth
+    # The reference rule is set for all the quotes. On the posterior's fewer it would look too narrow.
+    scored, _ = group_twins(LeaveOneOut(**_sample(regression, settings["groups"], _MAX_SCORED)))
     used = {"bayes": widened(regression, bandwidth_fit) if settings["widen"] else estimate}
     used["reference"] = regression.reference_bandwidth
     densities = {name: density_measures(regression, h, settings["plug_in"]) for name, h in used.items()}
@@ -171,9 +181,7 @@ def _assemble(regression: Regression, bandwidth_fit: BandwidthFit, settings: dic
     return SurfaceFit(
         bandwidth=used["bayes"],
         bandwidth_fit=bandwidth_fit,
-        left_out_error={
-            name: left_out_error(bandwidth_fit, h) for name, h in (used | {"posterior": estimate}).items()
-        },
+        left_out_error={name: scored.error(h) for name, h in (used | {"posterior": estimate}).items()},
         arbitrage=_stacked(densities),
         calendar=_stacked(steps),
         regression=regression,

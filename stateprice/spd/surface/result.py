@@ -12,7 +12,7 @@ from stateprice._result import Result
 from stateprice._types import Floats
 from stateprice.market.selection import DAYS_PER_YEAR
 from stateprice.models.bandwidth_fit import BandwidthFit
-from stateprice.spd.arguments import as_is_call, as_strikes
+from stateprice.spd.arguments import as_is_call, as_strikes, common_shape
 from stateprice.spd.surface.grids import maturities, strike_grid
 from stateprice.spd.surface.regression import Points, Regression, as_points
 
@@ -34,7 +34,7 @@ class SurfaceFit(Result):
         The posterior.
     left_out_error : mapping
         The weighted root mean square error on left-out quotes, in the response's units, for "bayes",
-        "posterior" (before widening) and "reference".
+        "posterior" (before widening) and "reference". It is taken over all the quotes, up to 12,000.
     arbitrage : DataFrame
         For "bayes" and "reference" at each of `maturities`: the density's ``mass``, its ``quoted_mass``
         within the range of the quotes, and its ``negative_mass`` there.
@@ -98,7 +98,7 @@ class SurfaceFit(Result):
         if sampled < total:
             notes.append(
                 f"The bandwidths' posterior rests on {sampled:,} of the {total:,} quotes, taken evenly "
-                "(`max_rows`). The surface uses all."
+                "(`max_rows`), which tends to widen them. The surface uses all."
             )
         return tuple(notes)
 
@@ -143,7 +143,7 @@ class SurfaceFit(Result):
     ) -> Floats:
         """The present value of a "call" or "put", at the quotes' average rate for its maturity."""
         is_call = as_is_call(kind)
-        points, shape = _read_points(forward, strike, tau, is_call.shape)
+        points, shape = _read_points(forward, strike, tau, kind=is_call)
         self._require_quoted(points, extrapolate)
         value = self.regression.price(
             points, self._bandwidth(bandwidth), np.broadcast_to(is_call, shape).ravel()
@@ -215,11 +215,12 @@ class SurfaceFit(Result):
         return pd.DataFrame(columns, index=[f"bandwidth[{name}]" for name in self.regressors])
 
     def _title(self) -> str:
-        slices = self.regression.slices
+        slices, sampled = self.regression.slices, self.bandwidth_fit.y.size
+        sample = f", bandwidths from {sampled:,} of the quotes" if sampled < len(slices.quotes) else ""
         return (
             f"{'Call-price' if self.regression.on_prices else 'Implied-volatility'} surface: "
             f"{len(slices.quotes):,} quotes in {len(slices.used)} slices on {slices.dates} "
-            f"date{'s' * (slices.dates > 1)}, degree {self.regression.degree}"
+            f"date{'s' * (slices.dates > 1)}, degree {self.regression.degree}{sample}"
         )
 
     def _bandwidth(self, choice: Choice) -> Floats:
@@ -268,15 +269,12 @@ def require_plug_in_possible(plug_in: bool, on_prices: bool) -> None:
 
 
 def _read_points(
-    forward: ArrayLike, strike: ArrayLike, tau: ArrayLike, other: tuple[int, ...] = ()
+    forward: ArrayLike, strike: ArrayLike, tau: ArrayLike, **others: np.ndarray
 ) -> tuple[Points, tuple[int, ...]]:
-    arrays = as_strikes(forward, "forward"), as_strikes(strike), as_strikes(tau, "tau")
-    shapes = [array.shape for array in arrays]
-    try:
-        shape = np.broadcast_shapes(*shapes, other)
-    except ValueError:
-        raise InputError(f"The arguments must broadcast together; their shapes are {shapes}.") from None
-    return as_points(*(np.broadcast_to(array, shape) for array in arrays)), shape
+    arrays = {"forward": forward, "strike": strike, "tau": tau}
+    checked = {name: as_strikes(values, name) for name, values in arrays.items()}
+    shape = common_shape(**checked, **others)
+    return as_points(*(np.broadcast_to(array, shape) for array in checked.values())), shape
 
 
 def _place(points: Points, index: np.intp) -> str:

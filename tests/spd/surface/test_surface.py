@@ -52,6 +52,18 @@ def test_a_known_surface_is_recovered(panel, tau):
     assert panel.settings["groups"] == "date"
 
 
+def test_a_posterior_from_some_quotes_says_so_and_is_scored_on_all(panel):
+    assert "bandwidths from 200 of the quotes" in repr(panel)
+    assert any("200 of the 900 quotes" in note for note in panel.notes)
+    regression = panel.regression
+    dates = panel.slices["date"][regression.slices.quotes["slice"]].to_numpy()
+    fitted = sp.loo_predict(
+        regression.y, regression.X, panel.reference_bandwidth, 1, dates, regression.weights
+    )
+    squares = np.average((fitted - regression.y) ** 2, weights=regression.weights)
+    assert panel.left_out_error["reference"] == pytest.approx(np.sqrt(squares))
+
+
 def test_prices_are_present_values_that_keep_parity(panel):
     forward = panel.forward(0.15)
     call, put = panel.price(forward, forward - 20, 0.15, ["call", "put"])
@@ -112,7 +124,7 @@ def test_the_papers_estimator_uses_the_raw_regressors():
     fit = sp.fit_surface(quotes, coordinates="plain", degree=0, widen=False, plug_in=True, **QUICK)
     assert fit.regressors == ("forward", "strike", "tau")
     np.testing.assert_array_equal(fit.bandwidth, fit.bandwidth_fit.bandwidth)
-    np.testing.assert_allclose(fit.reference_bandwidth, np.exp(fit.bandwidth_fit._posterior.log_reference))
+    np.testing.assert_allclose(fit.reference_bandwidth, fit.bandwidth_fit.reference_bandwidth)
 
 
 def test_call_prices_can_be_regressed_directly(day):
