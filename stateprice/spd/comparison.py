@@ -12,7 +12,8 @@ from stateprice._progress import progress
 from stateprice._result import Check, Result, resolve_seed, software_versions
 from stateprice._types import Floats, Seed
 from stateprice.market.chain import Chain
-from stateprice.market.validation import require_choice
+from stateprice.market.selection import DAYS_PER_YEAR
+from stateprice.market.validation import require_choice, standardize
 from stateprice.spd.density import METHODS, fit_density
 from stateprice.spd.density_fit import DensityFit
 
@@ -57,7 +58,7 @@ class DensityComparison(Result):
         return self.scores.copy()
 
     def _title(self) -> str:
-        return f"State-price densities by {len(self.fits)} methods, {self.best.tau * 365:.4g} days"
+        return f"State-price densities by {len(self.fits)} methods, {self.best.tau * DAYS_PER_YEAR:.4g} days"
 
 
 def compare_densities(
@@ -133,7 +134,8 @@ def compare_densities(
 def price_held_out(quotes: pd.DataFrame, chain: Chain, strikes: Floats, **options: Any) -> pd.DataFrame:
     """The rows of ``chain.quotes`` at these strikes, with the ``fitted`` prices of a fit without them."""
     left_out = chain.quotes[chain.quotes["strike"].isin(strikes)]
-    fit = fit_density(quotes[~quotes["strike"].isin(strikes)], **options)
+    # A frame may hold its strikes as text, which would match none and leave every quote in.
+    fit = fit_density(quotes[~np.isin(standardize(quotes)["strike"], strikes)], **options)
     scale = left_out["scale"]
     return left_out.assign(fitted=fit.price(left_out["strike"] * scale, left_out["kind"]) / scale)
 

@@ -94,7 +94,7 @@ def fit_density(
         Whether a quote counts by the inverse square of its half-spread, in what is fitted. By default it
         does, except in the hypergeometric method.
     bandwidth : float, optional
-        Fixes the bandwidth, in the regressor's units. There is then no posterior.
+        Fixes the bandwidth, in the regressor's units. The options of its posterior are then refused.
     tolerance : float or None
         The prior leaves out bandwidths under the largest whose left-out errors stay within this share of
         the half-spread, or within half a standard error of the best. None removes both cuts.
@@ -128,6 +128,8 @@ def fit_density(
     sampling: dict[str, Any] = {"sampler": sampler, "draws": draws, "tune": tune, "chains": chains}
     if method in FAMILIES:
         _refuse_unused(method, smoothing | priors, sampling)
+    elif bandwidth is not None and (name := _first_set({"tolerance": tolerance} | priors | sampling)):
+        raise InputError(f"A fixed `bandwidth` has no prior or posterior. Leave it or `{name}` unset.")
     sampling |= {"cores": cores, "random_seed": resolve_seed(random_seed), "progressbar": progressbar}
     screening: dict[str, Any] = {"root": root, "forward": forward, "rate": rate}
     screening |= {"max_volatility": max_volatility, "min_days": min_days}

@@ -14,9 +14,10 @@ from stateprice._result import Result
 from stateprice._types import Floats
 from stateprice.market.black import implied_total_volatility
 from stateprice.market.chain import Chain
+from stateprice.market.selection import DAYS_PER_YEAR
 from stateprice.market.validation import require_choice
 from stateprice.models.bandwidth_fit import BandwidthFit
-from stateprice.spd.arguments import as_is_call, as_numbers, as_strikes
+from stateprice.spd.arguments import as_is_call, as_numbers, as_strikes, common_shape
 from stateprice.spd.banded import BAND_METHODS, Banded, Bands, BandTest
 from stateprice.spd.bands import ErrorModel
 from stateprice.spd.curve import Values, find_modes
@@ -141,8 +142,9 @@ class DensityFit(Result, Banded):
 
     def price(self, strike: ArrayLike, kind: ArrayLike = "call") -> Floats:
         """The present value of European options; ``kind`` is "call" or "put", or an array of those."""
-        values = self._at(as_strikes(strike))
-        return (self.discount * self.forward * np.where(as_is_call(kind), values.call, values.put))[()]
+        strike, is_call = as_strikes(strike), as_is_call(kind)
+        values = self._at(np.broadcast_to(strike, common_shape(strike=strike, kind=is_call)))
+        return (self.discount * self.forward * np.where(is_call, values.call, values.put))[()]
 
     def implied_volatility(self, strike: ArrayLike) -> Floats:
         """The annual Black volatility of `price`."""
@@ -232,7 +234,7 @@ class DensityFit(Result, Banded):
             ``move``, ``strike``, ``probability``, its pointwise limits ``lower`` and ``upper``, and
             ``extrapolated``. That is true beyond `tail_strikes`, where no limits can be given.
         """
-        move = self._round_moves() if moves is None else np.atleast_1d(as_numbers("moves", moves))
+        move = self._round_moves() if moves is None else as_numbers("moves", moves).ravel()
         if np.any(move <= -1):
             raise InputError(f"`moves` are decimals above −1, such as −0.1 for −10%; got {move.min():g}.")
         strike = self.forward * (1 + move)
@@ -271,7 +273,7 @@ class DensityFit(Result, Banded):
         rows = {
             "forward": self.forward,
             "discount": self.discount,
-            "days": self.tau * 365,
+            "days": self.tau * DAYS_PER_YEAR,
             **moments.to_dict(),
             **{f"quantile_{p:.0%}": x for p, x in zip(QUANTILES, self.ppf(QUANTILES), strict=True)},
             "atm_volatility": self.implied_volatility(self.forward),
@@ -288,4 +290,4 @@ class DensityFit(Result, Banded):
 
     def _title(self) -> str:
         expiry = f" to {self.chain.expiry:%Y-%m-%d}" if self.chain.expiry is not None else ""
-        return f"State-price density ({self.method}), {self.tau * 365:.4g} days{expiry}"
+        return f"State-price density ({self.method}), {self.tau * DAYS_PER_YEAR:.4g} days{expiry}"

@@ -43,15 +43,13 @@ def score(fit: DensityFit, truth: MixtureMarket) -> dict[str, float]:
     }
 
 
-def held_out(quotes: pd.DataFrame, every: int = 4, **options: Any) -> pd.DataFrame:
+def held_out(quotes: pd.DataFrame, **options: Any) -> pd.DataFrame:
     """Leave out every fourth usable strike of one expiry, refit, and price the quotes left out.
 
     The outermost strikes stay in. Returns the chain's rows with their ``fitted`` prices.
     """
     chain = prepare_chain(quotes)
-    return price_held_out(
-        quotes, chain, np.unique(chain.quotes["strike"])[every // 2 : -1 : every], **options
-    )
+    return price_held_out(quotes, chain, np.unique(chain.quotes["strike"])[2:-1:4], **options)
 
 
 def replicate_density(plan: Plan) -> Study:

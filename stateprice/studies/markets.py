@@ -11,9 +11,11 @@ from stateprice._errors import InputError
 from stateprice._result import resolve_seed
 from stateprice._types import Floats, Seed
 from stateprice.market.black import black_price
+from stateprice.market.selection import DAYS_PER_YEAR
+from stateprice.market.validation import require_choice
 
 FORWARD = 1000.0
-TAU = 91 / 365
+TAU = 91 / DAYS_PER_YEAR
 _SMALLEST_PRICE = 0.15
 
 
@@ -72,8 +74,7 @@ def simulate_quotes(
     >>> simulate_quotes("lognormal", random_seed=1).columns.tolist()
     ['tau', 'strike', 'kind', 'bid', 'ask', 'price', 'spot', 'rate', 'dividend_yield']
     """
-    if market not in MARKETS:
-        raise InputError(f"`market` must be one of {', '.join(MARKETS)}; got {market!r}.")
+    require_choice("market", market, tuple(MARKETS))
     if not (step > 0 and 0 <= noise <= 1):
         raise InputError(f"`step` must be positive and `noise` between 0 and 1; got {step} and {noise}.")
     strike = np.arange(600.0, 1400.0 + step / 2, step)

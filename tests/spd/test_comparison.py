@@ -29,6 +29,15 @@ def test_the_true_family_ranks_first_and_r_squared_flatters_the_other(comparison
     assert table.loc["lognormal", "r_squared"] > 0.9
 
 
+def test_strikes_held_as_text_are_left_out_too(quotes, comparison):
+    chain, strikes = comparison.chain, np.array([900.0, 1000.0])
+    tables = [
+        module.price_held_out(each, chain, strikes, method="lognormal")
+        for each in (quotes, quotes.astype({"strike": str}))
+    ]
+    np.testing.assert_allclose(tables[0]["fitted"], tables[1]["fitted"])
+
+
 def test_the_held_out_error_is_that_of_separate_fits(quotes, comparison):
     errors = []
     for fold in range(4):

@@ -194,7 +194,8 @@ def test_checks_fail_on_what_they_are_meant_to_catch(quotes):
     ("call", "message"),
     [
         (lambda d: d.pdf([1, np.nan]), "NaN"),
-        (lambda d: d.pdf("high"), "must be a number"),
+        (lambda d: d.pdf("high"), "must hold real numbers"),
+        (lambda d: d.price([900, 1000, 1100], ["call", "put"]), "broadcast"),
         (lambda d: d.ppf(5), "between 0 and 1"),
         (lambda d: d.price(-1), "positive"),
         (lambda d: d.price(1000, "straddle"), "'straddle'"),
@@ -209,7 +210,16 @@ def test_bad_arguments_are_named(density, call, message):
 
 
 @pytest.mark.parametrize(
-    "option", [{"method": "svi"}, {"moneyness": "log"}, {"weights": 1}, {"bandwidth": -1}, {"tolerance": 0}]
+    "option",
+    [
+        {"method": "svi"},
+        {"moneyness": "log"},
+        {"weights": 1},
+        {"bandwidth": -1},
+        {"tolerance": 0},
+        {"prior": "alternative", "bandwidth": 0.5},
+        {"sampler": "nuts", "bandwidth": 0.5},
+    ],
 )
 def test_bad_options_are_named(quotes, option):
     with pytest.raises(sp.InputError, match=next(iter(option))):
