@@ -17,7 +17,7 @@ from stateprice.likelihoods.pair_sums import BATCH, divide_sums, pair_sums
 from stateprice.likelihoods.planes import local_planes
 from stateprice.likelihoods.polynomial import polynomial_loo, polynomial_predict
 from stateprice.likelihoods.threads import run_parts
-from stateprice.likelihoods.tiles import SKIPPED_SHARE, Layout, Tiles, aligned, tile
+from stateprice.likelihoods.tiles import LN_4, SKIPPED_SHARE, Layout, Tiles, aligned, tile
 
 Fit: TypeAlias = tuple[Floats, Floats]
 
@@ -72,6 +72,17 @@ def fit_at(layout: Layout, bandwidth: Floats, points: Floats) -> Floats:
     return polynomial_predict(*rows, points.ravel(), held[0], int(layout.degree))
 
 
+def kernel_totals(layout: Layout, bandwidth: Floats, with_jacobian: bool) -> Floats:
+    """Each row's ``(Σ K w, Σ K w y)`` over the rows outside its group, with K(0) = 1.
+
+    The shape is ``(1, n, 2)``, or ``(1 + d, n, 2)`` with the derivatives in each ``ln bandwidth``.
+    """
+    tiles, slopes = tile(layout, _held_in_range(bandwidth, layout.spans)), bandwidth.size * with_jacobian
+    totals = _pair_totals(tiles, slopes)[:, np.argsort(tiles.order)]
+    totals[1:] *= LN_4 * tiles.rates[:slopes, None, None]
+    return totals
+
+
 def _held_in_range(bandwidth: Floats, spans: Floats) -> Floats:
     return np.minimum(np.maximum(bandwidth, spans / EXTREME), spans * EXTREME)
 
@@ -93,12 +104,12 @@ def _share_points(task: Callable[[slice], object], m: int, pairs: int) -> None:
         run_parts(lambda part: task(slice(part * m // parts, (part + 1) * m // parts)), parts)
 
 
-def _constant_loo(tiles: Tiles, slopes: int, fitted: Floats, jacobian: Floats) -> None:
-    """A pair shares one weight only on an absolute scale, so rows far from all others are done again."""
-    n, size, moments = fitted.size, tiles.y.size, aligned(tiles.y.size)
+def _pair_totals(tiles: Tiles, slopes: int) -> Floats:
+    """The `pair_sums` of all the tiles."""
+    n, size, moments = tiles.order.size, tiles.y.size, aligned(tiles.y.size)
     np.multiply(tiles.weights, tiles.y, out=moments)
-    # Each skipped row has a kernel under 2^-reach, so together they weigh under the share of `enough`.
-    reach, enough = math.log2(n / (_ENOUGH * SKIPPED_SHARE)), _ENOUGH * tiles.weights.sum() / n
+    # Each skipped row has a kernel under 2^-reach, so together they weigh under the share of `_ENOUGH`.
+    reach = math.log2(n / (_ENOUGH * SKIPPED_SHARE))
     sums = np.empty((_part_count(n * n // 2), 1 + slopes, size, 2))
 
     def add_up(part: int) -> None:
@@ -109,8 +120,15 @@ def _constant_loo(tiles: Tiles, slopes: int, fitted: Floats, jacobian: Floats) -
     run_parts(add_up, len(sums))
     for other in sums[1:]:
         sums[0] += other
+    return sums[0]
+
+
+def _constant_loo(tiles: Tiles, slopes: int, fitted: Floats, jacobian: Floats) -> None:
+    """A pair shares one weight only on an absolute scale, so rows far from all others are done again."""
+    n, sums = fitted.size, _pair_totals(tiles, slopes)
+    enough = _ENOUGH * tiles.weights.sum() / n
     isolated = np.empty(n, np.int64)
-    isolated = isolated[: divide_sums(tiles, sums[0], enough, fitted, jacobian, isolated)]
+    isolated = isolated[: divide_sums(tiles, sums, enough, fitted, jacobian, isolated)]
     if isolated.size:
         rows = tiles.order[isolated]
         fitted[rows], jacobian[rows, :slopes] = _constant(

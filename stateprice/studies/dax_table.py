@@ -9,15 +9,18 @@ from stateprice._errors import InputError
 from stateprice._result import Check
 from stateprice.likelihoods.loo import LeaveOneOut
 from stateprice.market.regression import read_regression
-from stateprice.models.bandwidth_fit import BandwidthFit
+from stateprice.market.selection import DAYS_PER_YEAR
+from stateprice.models.bandwidth_fit import BandwidthFit, posterior_of
 from stateprice.models.checks import CONVERGENCE
 from stateprice.models.posterior import build_posterior
 from stateprice.models.sampling import sample_posterior
+from stateprice.studies.printed import PrintedLeaveOneOut
 from stateprice.studies.study import Comparison
 
 _COLUMNS = "day,month,year,type,days,strike,price,spot,rate,volatility,raw spot"
 _CALLS = 2972
-_REGRESSORS = ["forward", "strike", "maturity"]
+# The paper does not state its units. With these, its bandwidths imply its sigma to four figures.
+_UNITS = pd.Series({"forward": 1000.0, "strike": 1000.0, "maturity": 1.0})
 _STATISTICS = {
     "mean": "mean",
     "sd": "standard deviation",
@@ -34,9 +37,15 @@ _PAPER = pd.DataFrame(
     },
     index=list(_STATISTICS),
 ).T
+_COLUMN_TITLES = {
+    "printed": "(6) as printed",
+    "calls": "Ours, calls left out",
+    "dates": "Ours, dates left out",
+}
 _NOTE = (
-    "Implied volatility is regressed on forward, strike and maturity, with the paper's prior (26), p = 2 and "
-    "ν = 0.1. The paper does not say how it scaled the regressors; here each is over its standard deviation. "
+    "Implied volatility is regressed on forward and strike, in thousands of points, and maturity, in years, "
+    "with the paper's prior (26), p = 2 and ν = 0.1. The paper does not state these units; they are inferred "
+    "from its table. As printed, (6) leaves a call out of the numerator alone; ours leaves it out of both. "
     "The errors, inefficiency factors and acceptance rates describe the samplers, which differ: the paper's "
     "is a random walk, and ours an independence sampler from the modes."
 )
@@ -53,7 +62,7 @@ def read_calls(path: Path) -> pd.DataFrame:
     calls = data.X.assign(volatility=data.y).query("type == 1")
     if calls.empty:
         raise InputError("`dax` holds no calls, which have a 1 in the fourth column. Check the file.")
-    maturity = calls["days"] / 365
+    maturity = calls["days"] / DAYS_PER_YEAR
     date = calls.groupby(["year", "month", "day"]).ngroup()
     return calls.assign(
         forward=calls["spot"] * np.exp(calls["rate"] * maturity), maturity=maturity, date=date
@@ -61,12 +70,12 @@ def read_calls(path: Path) -> pd.DataFrame:
 
 
 def compare(calls: pd.DataFrame, seed: int, progressbar: bool) -> tuple[Comparison, list[str], list[Check]]:
-    """The table, findings and checks from leaving out one call at a time, and then one date."""
-    fits = {
-        "calls": _fit(calls, None, seed, progressbar),
-        "dates": _fit(calls, calls["date"], seed, progressbar),
-    }
-    ours = {f"Ours, {name} left out": _in_paper_units(fit) for name, fit in fits.items()}
+    """The table, findings and checks from (6) as printed, then leaving out a call, and then a date."""
+    y, X = calls["volatility"], calls[_UNITS.index] / _UNITS
+    problems = {"printed": PrintedLeaveOneOut(y, X), "calls": LeaveOneOut(y, X)}
+    problems["dates"] = LeaveOneOut(y, X, groups=calls["date"])
+    fits = {name: _fit(problem, seed, progressbar) for name, problem in problems.items()}
+    ours = {_COLUMN_TITLES[name]: _statistics(fit) for name, fit in fits.items()}
     figures = pd.DataFrame({name: table.stack() for name, table in ({"Paper": _PAPER} | ours).items()})
     rows = [(parameter, statistic) for statistic in _STATISTICS for parameter in _PAPER.index]
     figures = (
@@ -81,57 +90,56 @@ def compare(calls: pd.DataFrame, seed: int, progressbar: bool) -> tuple[Comparis
         if check.name in CONVERGENCE
     ]
     table = Comparison(title=f"Table 2: {len(calls):,} DAX calls", figures=figures, note=_NOTE)
-    return table, _findings(fits["calls"], fits["dates"]), checks
+    return table, _findings(**fits), checks
 
 
-def _fit(calls: pd.DataFrame, groups: pd.Series | None, seed: int, progressbar: bool) -> BandwidthFit:
-    problem = LeaveOneOut(calls["volatility"], calls[_REGRESSORS], groups=groups)
-    posterior = build_posterior(problem, "alternative", p=2.0, nu=0.1)
+def _fit(problem: LeaveOneOut, seed: int, progressbar: bool) -> BandwidthFit:
+    posterior = build_posterior(problem, "alternative", p=2.0, nu=0.1, standardize=False)
     return sample_posterior(posterior, "laplace", random_seed=seed, progressbar=progressbar)
 
 
-def _in_paper_units(fit: BandwidthFit) -> pd.DataFrame:
-    table = fit.summary()[list(_STATISTICS)].set_axis(_PAPER.index)
-    scaled = ["mean", "sd", "batch_se"]
-    table[scaled] = table[scaled].div(np.append(fit.prior.scale, 1.0), axis="index")
-    return table
+def _statistics(fit: BandwidthFit) -> pd.DataFrame:
+    return fit.summary()[list(_STATISTICS)].set_axis(_PAPER.index)
 
 
 def _against_paper(fit: BandwidthFit) -> str:
-    means = _in_paper_units(fit)["mean"]
+    means = _statistics(fit)["mean"]
     return "; ".join(
-        f"{name} is {means[name]:.3g} against {paper:.3g} ({means[name] / paper:.2g} times)"
-        for name, paper in _PAPER["mean"].items()
+        f"{name} is {means[name]:.3g} against {paper:.3g}" for name, paper in _PAPER["mean"].items()
     )
 
 
-def _findings(single: BandwidthFit, dated: BandwidthFit) -> list[str]:
-    table = _in_paper_units(single)
+def _verdict(fit: BandwidthFit) -> str:
+    table = _statistics(fit)
     # Two posterior standard deviations, ours and the paper's together.
     apart = (table["mean"] - _PAPER["mean"]).abs() > 2 * np.hypot(table["sd"], _PAPER["sd"])
-    verdict = (
-        f"Table 2 is not reproduced: {', '.join(table.index[apart])} differ from it by more than two"
-        if apart.any()
-        else "Table 2 is reproduced: every mean is within two"
+    if not apart.any():
+        return "Table 2 is reproduced: every mean is within two posterior standard deviations of it."
+    names = ", ".join(table.index[apart])
+    return (
+        f"Table 2 is not reproduced: {names} differ from it by more than two posterior standard deviations."
     )
-    posterior = single._posterior
-    point = np.log(_PAPER["mean"].to_numpy()[:3] * single.prior.scale)
-    gap = single.modes["log_posterior"].max() - posterior.log_density(point)
+
+
+def _findings(printed: BandwidthFit, calls: BandwidthFit, dates: BandwidthFit) -> list[str]:
+    posterior, point = posterior_of(printed), _PAPER["mean"].to_numpy()[:3]
+    gap = printed.modes["log_posterior"].max() - posterior.log_density(np.log(point))
     sigma = np.sqrt(
-        posterior.variance_scale(posterior.problem.fitted(np.exp(point))) / posterior.variance_shape
+        posterior.variance_scale(posterior.problem.fitted(point)) / (posterior.variance_shape - 1)
     )
-    days, dated_days = 365 * single.bandwidth[2], 365 * dated.bandwidth[2]
+    days, dated_days = (DAYS_PER_YEAR * fit.bandwidth[2] for fit in (calls, dates))
     under = (
         " That is under the spacing of the maturities, so each call is predicted from its own day's prices."
-        if single.bandwidth[2] < posterior.spacing[2] / 2
+        if calls.bandwidth[2] < posterior.spacing[2] / 2
         else ""
     )
     return [
-        f"{verdict} posterior standard deviations. Leaving out one call at a time, as the paper does, "
-        f"{_against_paper(single)}.",
-        f"In our scaling the paper's bandwidths lie {gap:,.0f} log units below the best of the "
-        f"{len(single.modes)} mode(s) found, and imply a sigma of {sigma:.3g} where the table has "
-        f"{_PAPER.at['sigma', 'mean']:.3g}. Nothing was tuned to the table.",
-        f"Our bandwidth for maturity is {days:.2g} days.{under}",
-        f"Leaving out whole dates, it is {dated_days:.2g} days, and {_against_paper(dated)}.",
+        f"{_verdict(printed)} With equation (6) as printed, {_against_paper(printed)}.",
+        f"There the paper's bandwidths imply a sigma of {sigma:.4g}, where the table has "
+        f"{_PAPER.at['sigma', 'mean']:.4g}, and lie {gap:,.1f} log units below the best of the "
+        f"{len(printed.modes)} mode(s) found.",
+        "As printed, (6) keeps each call in its own denominator, which shrinks the fit towards zero. Leaving "
+        f"it out there too, as `fit_bandwidth` does, {_against_paper(calls)}.",
+        f"The bandwidth for maturity is then {days:.2g} days.{under}",
+        f"Leaving out whole dates, it is {dated_days:.2g} days, and {_against_paper(dates)}.",
     ]

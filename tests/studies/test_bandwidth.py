@@ -5,6 +5,7 @@ from scipy.special import softmax
 
 import stateprice as sp
 from stateprice.studies import bandwidth, dax_table
+from stateprice.studies.printed import PrintedLeaveOneOut
 from stateprice.studies.runs import Plan
 
 
@@ -34,6 +35,20 @@ def test_a_result_unlike_the_papers_fails_its_checks(monkeypatch):
     assert {"r2_bayesian", "better", "closer"} <= {check.name for check in study.checks if not check.passed}
 
 
+def test_the_printed_estimator_agrees_with_its_formula():
+    rng, n, h = np.random.default_rng(0), 70, np.array([0.05, 30.0])
+    X, y = rng.uniform(size=(n, 2)) * [1, 100], rng.normal(2, 1, n)
+
+    def printed(h):
+        kernel = np.exp(-(((X[:, None] - X) / h) ** 2).sum(axis=2) / 2)
+        return (kernel @ y - y) / (n - 1) / kernel.mean(axis=1)
+
+    fitted, jacobian = PrintedLeaveOneOut(y, X).fitted_and_jacobian(h)
+    np.testing.assert_allclose(fitted, printed(h), atol=1e-9)
+    slopes = [(printed(h * np.exp(step)) - printed(h * np.exp(-step))) / 2e-5 for step in 1e-5 * np.eye(2)]
+    np.testing.assert_allclose(jacobian.T, slopes, atol=1e-7)
+
+
 def test_table_2_on_a_simulated_file(tmp_path):
     rng, n = np.random.default_rng(0), 240
     day, days, strike = rng.integers(1, 9, n), rng.integers(10, 200, n), rng.uniform(2500, 3300, n)
@@ -55,3 +70,6 @@ def test_the_real_file_has_the_papers_calls(market_data):
     fitted = sp.loo_predict(calls["volatility"], X / X.std(), [1.54, 0.0767, 0.0263])
     assert (len(calls), calls["date"].nunique()) == (2972, 21)
     assert np.sum((calls["volatility"] - fitted) ** 2) == pytest.approx(0.2157022436654, rel=1e-8)
+    # Equation (15) at the bandwidths of Table 2 gives its sigma, within the bandwidths' own uncertainty.
+    printed = PrintedLeaveOneOut(calls["volatility"], X).error([1539.93, 76.6726, 0.026329])
+    assert np.sqrt(printed**2 + 0.1 / len(calls)) == pytest.approx(0.01426562, rel=1e-3)
