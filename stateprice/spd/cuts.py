@@ -35,8 +35,6 @@ class Cuts:
     lower, upper : float
     rule : str
         What set the lower cut: "standard error", "spread", "modes" or "positivity".
-    wing : float
-        The probability on each side in which a negative density was tolerated, for a tail to replace.
     scan : DataFrame
         For each ``bandwidth`` tried: the root mean square left-out ``error``, in half-spreads, and whether
         the density is ``nonnegative``.
@@ -45,7 +43,6 @@ class Cuts:
     lower: float
     upper: float
     rule: str
-    wing: float
     scan: pd.DataFrame
 
 
@@ -60,8 +57,7 @@ def find_cuts(smoother: Smoother, problem: LeaveOneOut, tolerance: float | None)
     in_spreads = np.sqrt(np.mean((residuals / smoother.half_spread) ** 2, axis=1))
     k = smoother.grid(_CHECKED_POINTS)
     beyond_dips, modes = np.transpose([_shape(smoother.curve(h), k) for h in np.exp(log_h)])
-    wing = _narrowest_wing(beyond_dips)
-    valid = beyond_dips <= wing
+    valid = beyond_dips <= _narrowest_wing(beyond_dips)
     squares = np.log(residuals**2 @ problem.weights + np.finfo(float).tiny)
     best = int(np.argmin(np.where(valid, squares, np.inf)))
     rule, floor = "positivity", log_h[_run_around(valid, best)[0]]
@@ -77,7 +73,7 @@ def find_cuts(smoother: Smoother, problem: LeaveOneOut, tolerance: float | None)
         rule, floor = max(floors.items(), key=lambda item: item[1])
     upper = log_h[_run_around(valid, int(np.searchsorted(log_h, floor, "right")) - 1)[1]]
     scan = pd.DataFrame({"bandwidth": np.exp(log_h), "error": in_spreads, "nonnegative": valid})
-    return Cuts(float(np.exp(min(floor, upper - _STEP / 2))), float(np.exp(upper)), rule, wing, scan)
+    return Cuts(float(np.exp(min(floor, upper - _STEP / 2))), float(np.exp(upper)), rule, scan)
 
 
 def _shape(curve: Quintic, k: Floats) -> tuple[float, int]:

@@ -13,6 +13,7 @@ from scipy.integrate import cumulative_simpson
 from stateprice._errors import InputError
 from stateprice._result import Result
 from stateprice._types import Floats
+from stateprice.market.selection import DAYS_PER_YEAR
 from stateprice.market.validation import require_choice
 from stateprice.spd.arguments import as_numbers
 from stateprice.spd.banded import BAND_METHODS, Banded, Bands, BandTest
@@ -208,7 +209,7 @@ class KernelFit(Result, Banded):
         scale, aversion = self.power_fit
         rows = {
             "spot": self.spot,
-            "days": self.tau * 365,
+            "days": self.tau * DAYS_PER_YEAR,
             "lowest_log_return": self.log_returns[0],
             "highest_log_return": self.log_returns[-1],
             "power_scale": scale,
@@ -223,4 +224,4 @@ class KernelFit(Result, Banded):
         return pd.DataFrame({"value": rows}, dtype=float)
 
     def _title(self) -> str:
-        return f"Pricing kernel, {self.tau * 365:.4g} days"
+        return f"Pricing kernel, {self.tau * DAYS_PER_YEAR:.4g} days"
