@@ -19,7 +19,7 @@ from stateprice.models.density_posterior import DensityPosterior
 from stateprice.models.priors import Prior
 from stateprice.spd.arguments import as_numbers
 from stateprice.spd.physical.errors import keep_variance, kernel_log_errors
-from stateprice.spd.physical.garch import garch_log_errors, simulation_log_errors
+from stateprice.spd.physical.garch import garch_log_truths
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -94,9 +94,17 @@ class PhysicalDensity(Result):
         """Draws of ln p̂ − ln p, bias included, of shape ``(size, len(log_return))``."""
         options: dict[str, Any] = {"known_mean": self.settings["growth"] is not None, "rng": rng}
         if self.steps is not None and self.settings["physical"] == "garch":
-            offsets = log_return - self.returns.mean()
-            errors = garch_log_errors(self.steps, self.horizon, self.draws, offsets, size, **options)
-            return errors + simulation_log_errors(self.returns, self.bandwidth, log_return, size, rng)
+            truths = garch_log_truths(
+                self.steps,
+                self.horizon,
+                self.draws,
+                self.returns,
+                self.bandwidth,
+                log_return,
+                size,
+                **options,
+            )
+            return np.log(self.pdf(log_return)) - truths
         bandwidths = rng.choice(self.draws["bandwidth"].to_numpy().ravel(), size)
         return kernel_log_errors(self.returns, self.steps, bandwidths, log_return, **options)
 

@@ -31,7 +31,7 @@ def binned_densities(samples: Floats, bandwidths: Floats, z: Floats) -> Floats:
     shares = np.bincount(cells.ravel(), minlength=len(samples) * width).reshape(-1, width) / samples.shape[1]
     bins = low + _BIN * np.arange(width)[:, None]
     densities = np.empty((len(samples), z.size))
-    for rows in np.array_split(np.argsort(bandwidths), min(_STRATA, len(samples))):
+    for rows in np.array_split(np.argsort(bandwidths), min(_STRATA, np.unique(bandwidths).size)):
         h = bandwidths[rows].mean()
         shrink = np.hypot(1, h)
         kernels = np.exp(-np.minimum(((bins - shrink * z) / h) ** 2 / 2, 600))

@@ -16,7 +16,7 @@ from stateprice.models.priors import resolve_prior
 from stateprice.models.sampling import run_sampler
 from stateprice.spd.physical.density import PhysicalDensity
 from stateprice.spd.physical.errors import keep_variance
-from stateprice.spd.physical.garch import PARAMETERS, draw_parameters, simulate_returns
+from stateprice.spd.physical.garch import PARAMETERS, draw_parameters, simulate_returns, simulation_bandwidth
 
 # In standard deviations. Tied returns, as stale prices give, would draw the bandwidth to zero.
 _NARROWEST = 0.05
@@ -80,8 +80,7 @@ def garch_density(
     rng = np.random.default_rng(seed := resolve_seed(random_seed))
     draws = draw_parameters(steps, rng)
     returns = simulate_returns(steps, horizon, draws, rng)
-    # Silverman's rule, on the quartiles because the tails are heavy.
-    bandwidth = float(np.ptp(np.quantile(returns, [0.25, 0.75])) * returns.size**-0.2)
+    bandwidth = simulation_bandwidth(returns, steps.size, horizon)
     checks = _mixing_check(draws), _sample_check(steps.size / horizon)
     return PhysicalDensity(
         spot=spot,

@@ -11,8 +11,12 @@ from stateprice.likelihoods.garch import filter_variances, walk
 from stateprice.spd.physical.errors import binned_densities
 
 PARAMETERS = ("omega", "rise", "fall", "memory")
-_PATHS, _BATCHES = 20_000, 100
-_REPLICATE_PATHS, _REPEATS = 2000, 40
+# So many paths that their noise is small beside the history's, of which evenly spaced quantiles are kept.
+_KEPT, _BATCHES = 20_000, 20
+# A replicate's paths, and the replicates that share them.
+_REPLICATE_PATHS, _GROUP = 2000, 20
+# In standard deviations. A rare explosive path would otherwise set the number of bins.
+_FARTHEST = 20
 _CHAINS, _DRAWS, _THINNING = 4, 500, 10
 
 
@@ -28,7 +32,7 @@ def _simulate(theta: Floats, variance: float, residuals: Floats, picks: Ints) ->
     # In order, so that the same picks give like paths from different residuals.
     ordered = np.sort(residuals - residuals.mean()) / residuals.std()
     walk(theta, ordered, picks, np.full(totals.size, variance), totals)
-    return totals - totals.mean()
+    return totals
 
 
 def draw_parameters(steps: Floats, rng: np.random.Generator) -> xr.Dataset:
@@ -69,52 +73,76 @@ def simulate_returns(steps: Floats, horizon: int, draws: xr.Dataset, rng: np.ran
     """Returns over `horizon` from the last day's variance, at the parameters' posterior mean."""
     theta = _table(draws).mean(axis=0)
     residuals, variance = _filtered(steps - steps.mean(), theta)
-    picks = rng.integers(steps.size, size=(horizon, _PATHS))
-    return horizon * steps.mean() + _simulate(theta, variance, residuals, picks)
+    picks = (rng.integers(steps.size, size=(horizon, _KEPT)) for _ in range(_BATCHES))
+    totals = np.sort(np.concatenate([_simulate(theta, variance, residuals, each) for each in picks]))
+    kept = totals[_BATCHES // 2 :: _BATCHES]
+    return horizon * steps.mean() + kept - kept.mean()
 
 
-def garch_log_errors(
+def simulation_bandwidth(returns: Floats, days: int, horizon: int) -> float:
+    """A reference rule, on the quartiles because the tails are heavy.
+
+    Paths of a day or two show the gaps between the residuals of `days` days, however many are drawn.
+    """
+    return float(np.ptp(np.quantile(returns, [0.25, 0.75])) * min(returns.size, days * horizon**2) ** -0.2)
+
+
+def garch_log_truths(
     steps: Floats,
     horizon: int,
     draws: xr.Dataset,
-    offsets: Floats,
+    returns: Floats,
+    bandwidth: float,
+    log_return: Floats,
     size: int,
     *,
     known_mean: bool,
     rng: np.random.Generator,
 ) -> Floats:
-    """Draws of ln p̂ − ln p at `offsets` from the mean return: of parameters, residuals and the drift.
+    """Draws of the true ln p at `log_return`, given the doubt in the drift, parameters and residuals.
 
-    The estimate is simulated again from the same picks, so that most of the draws' own noise cancels.
+    A replicate has too few paths to show a density's slope, which decides what an error of location or scale
+    costs. So those two errors move the estimate's own `returns`, and the paths give only the change of shape.
     """
-    table, shocks = _table(draws), steps - steps.mean()
-    picks = rng.integers(steps.size, size=(horizon, _REPLICATE_PATHS))
-    thetas = np.vstack([rng.choice(table, size), np.tile(table.mean(axis=0), (_REPEATS, 1))])
-    samples = np.empty((len(thetas), _REPLICATE_PATHS))
-    for i, theta in enumerate(thetas):
-        residuals, variance = _filtered(shocks, theta)
-        samples[i] = _simulate(theta, variance, rng.choice(residuals, steps.size), picks)
-    sd = float(samples[size:].std())
-    if known_mean:
-        samples -= (samples.var(axis=1, keepdims=True) - sd**2) / 2
-    else:
-        samples[:size] += rng.normal(0, horizon * steps.std() / np.sqrt(steps.size), (size, 1))
-    # A rare explosive path would otherwise set the number of bins.
-    scaled = np.clip(samples / sd, -20, 20)
-    logs = np.log(binned_densities(scaled, np.full(len(thetas), _REPLICATE_PATHS**-0.2), offsets / sd))
-    return logs[size:].mean(axis=0) - logs[:size]
+    sd, table = returns.std(), _table(draws)
+    scores, z = (returns - returns.mean()) / sd, (log_return - returns.mean()) / sd
+    drifts = rng.normal(0, steps.std() / np.sqrt(steps.size), size)
+    scales, shapes = [], []
+    for group in np.array_split(drifts, math.ceil(size / _GROUP)):
+        samples = _replicates(steps, horizon, table, group, rng)
+        # Under heavy tails this is steadier than the standard deviation.
+        spread = np.abs(samples).mean(axis=1, keepdims=True)
+        logs = _log_densities(samples / spread * np.abs(scores).mean(), bandwidth / sd, z)
+        scales.append(spread[1:] / spread[0])
+        shapes.append(logs[1:] - logs[0])
+    scale = np.vstack(scales)
+    # It is the gross return's mean that may be known, so the log return's moves with the variance.
+    shift = sd * (1 - scale**2) / 2 if known_mean else horizon * drifts[:, None] / sd
+    points = (z - shift) / scale
+    grid = np.linspace(points.min(), points.max(), 400)
+    moved = np.interp(points, grid, _log_densities(scores[None], bandwidth / sd, grid)[0])
+    return moved - np.log(sd * scale) + np.vstack(shapes)
 
 
-def simulation_log_errors(
-    returns: Floats, bandwidth: float, log_return: Floats, size: int, rng: np.random.Generator
+def _replicates(
+    steps: Floats, horizon: int, table: Floats, drifts: Floats, rng: np.random.Generator
 ) -> Floats:
-    """Draws of what simulating and smoothing add to ln p̂: noise, from batches of the paths, and bias."""
-    sd = returns.std()
-    batches = np.clip(returns / sd, -20, 20).reshape(_BATCHES, -1)
+    """Centred returns of the estimate, then of a replicate for each drift. Shared picks cancel most noise."""
+    picks = rng.integers(steps.size, size=(horizon, _REPLICATE_PATHS))
+    shocks, theta = steps - steps.mean(), table.mean(axis=0)
+    residuals, variance = _filtered(shocks, theta)
+    rows = [_simulate(theta, variance, residuals, picks)]
+    for drift, theta in zip(drifts, rng.choice(table, drifts.size), strict=True):
+        residuals, variance = _filtered(shocks - drift, theta)
+        rows.append(_simulate(theta, variance, rng.choice(residuals, steps.size), picks))
+    return np.array(rows) - np.mean(rows, axis=1, keepdims=True)
+
+
+def _log_densities(scores: Floats, bandwidth: float, z: Floats) -> Floats:
+    """Each row's log density less its smoothing bias, which smoothing a second time about doubles."""
+    scores = np.clip(scores, -_FARTHEST, _FARTHEST)
     once, twice = (
-        binned_densities(batches, np.full(_BATCHES, widening * bandwidth / sd), log_return / sd)
+        np.log(binned_densities(scores, np.full(len(scores), widening * bandwidth), z))
         for widening in (1, np.sqrt(2))
     )
-    noise = rng.standard_normal((size, _BATCHES)) @ (once / once.mean(axis=0) - 1) / _BATCHES
-    # Smoothing a second time adds about the bias of the first.
-    return noise + np.log(twice.mean(axis=0) / once.mean(axis=0))
+    return 2 * once - twice

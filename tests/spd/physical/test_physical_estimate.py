@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import stateprice as sp
+from stateprice.spd.envelope import Envelope
 from stateprice.spd.physical.errors import overlapping_replicates
 from stateprice.spd.physical.estimate import garch_density, kernel_density
 
@@ -10,13 +11,9 @@ from stateprice.spd.physical.estimate import garch_density, kernel_density
 def covered(fit, truth, rng, size=300):
     """Whether the true error lies inside the uniform 95% band of the drawn ones."""
     r = np.linspace(*fit.reliable_range(), 30)
-    errors = fit.log_errors(r, size, rng)
-    low, middle, high = np.quantile(errors, [0.025, 0.5, 0.975], axis=0)
-
-    def reach(e):
-        return np.maximum((e - middle) / (high - middle), (middle - e) / (middle - low)).max(axis=-1)
-
-    return reach(np.log(fit.pdf(r) / truth(r))) <= np.quantile(reach(errors), 0.95)
+    envelope = Envelope.of_logarithm(np.log(fit.pdf(r)), fit.log_errors(r, size, rng))
+    lower, upper = envelope.limits(envelope.critical_value(0.95), fit.pdf(r))
+    return np.all((lower <= truth(r)) & (truth(r) <= upper))
 
 
 @pytest.mark.parametrize(("horizon", "count", "known"), [(21, 520, False), (21, 520, True), (1, 200, False)])
@@ -69,3 +66,15 @@ def test_garch_finds_the_conditional_density():
     assert not covered(fit, stats.gaussian_kde(1.5 * truth), rng)
     with pytest.raises(sp.InputError, match="no PyMC model"):
         _ = fit.model
+
+
+def test_garch_errors_follow_the_history_and_not_the_simulated_paths():
+    rng, days, horizon = np.random.default_rng(0), 400, 40
+    fit = garch_density(rng.normal(0, 0.01, days), horizon, spot=1.0, random_seed=0)
+    z = np.r_[np.linspace(-1.6, -0.8, 9), np.linspace(0.8, 1.6, 9)]
+    r = fit.returns.mean() + fit.returns.std() * z
+    # The drift's error rules here, and costs the slope of ln p times its standard error.
+    slope = np.log(fit.pdf(r + 1e-5) / fit.pdf(r - 1e-5)) / 2e-5
+    np.testing.assert_allclose(slope * fit.returns.std(), -z, rtol=0.15)
+    spread = np.ptp(np.quantile(fit.log_errors(r, 1000, rng), stats.norm.cdf([-1, 1]), axis=0), axis=0) / 2
+    np.testing.assert_allclose(spread, np.abs(slope) * horizon * 0.01 / np.sqrt(days), rtol=0.15)
