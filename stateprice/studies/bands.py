@@ -15,8 +15,8 @@ _DESIGN = (
     "trades on the strikes 6,000 to 7,400 by 50. Their noise is uniform on [−3, 3]; the paper's, on [0, 6], "
     "has a mean that would bias implied volatilities. The 2,000 past returns have a drift of 23%, and are "
     "independent or overlap on one daily path. Kernels are judged where spot over strike is 0.95 to 1.1 and "
-    "the returns support them, densities on their central 90% within the strikes. The paper's smile is not "
-    "public; ours is a skewed mixture of lognormals. Bandwidths come from their posteriors."
+    "both strikes and returns support them, densities on their central 90% within the strikes. The paper's "
+    "smile is not public; ours is a skewed mixture of lognormals. Bandwidths come from their posteriors."
 )
 _NOTE = "Widths are the band's mean over the true curve's. The paper does not state its areas' scale."
 # The paper's coverages, then its areas: three months and six, each at the three sample sizes.
@@ -43,6 +43,7 @@ _PAPER = {
 _SUBJECTS = {
     "independent": "The kernel from independent returns (the paper's Tables 3 and 4)",
     "overlapping": "The kernel from overlapping returns",
+    "known": "The kernel when the physical density is known, as the paper's bands assume",
     "density": "The density (Tables 2 and 1)",
     "smile": "The Black-Scholes kernel when the market has a smile (Tables 5 and 6; low is good)",
     "own-smile": "The true kernel when the market has a smile",
@@ -68,7 +69,7 @@ def replicate_bands(plan: Plan) -> Study:
         name="bands",
         title="Uniform bands for pricing kernels (Härdle, Okhrin and Wang)",
         design=_DESIGN,
-        findings=_findings(ours, tests, plan.runs),
+        findings=_findings(ours, tables["known_95"].figures, tests, plan.runs),
         tables=tables,
         runs=runs,
         distributions={"Width of our band at three months": widths.set_axis(list(SAMPLES), axis=1)},
@@ -118,7 +119,9 @@ def _span(shares: pd.Series) -> str:
     return f"{shares.min():.1%} to {shares.max():.1%}"
 
 
-def _findings(ours: dict[str, pd.DataFrame], tests: pd.DataFrame, runs: int) -> tuple[str, ...]:
+def _findings(
+    ours: dict[str, pd.DataFrame], known: pd.DataFrame, tests: pd.DataFrame, runs: int
+) -> tuple[str, ...]:
     independent, overlapping = (ours[sample] for sample in SAMPLES)
     return (
         f"Over {runs:,} runs of each design, our 95% band holds the true kernel in "
@@ -126,7 +129,8 @@ def _findings(ours: dict[str, pd.DataFrame], tests: pd.DataFrame, runs: int) -> 
         f"{_span(overlapping['Ours covers'])} with overlapping ones. The paper reports "
         f"{_span(independent['Paper covers'])} for its own.",
         *(
-            f"The paper's {method} band takes the physical density as known. Here it covers in "
+            f"The paper's {method} band takes the physical density as known. If it is, the band covers in "
+            f"{_span(known[f'{method.capitalize()} covers'])}. If it is estimated, the band covers in "
             f"{_span(independent[f'{method.capitalize()} covers'])} with independent returns and in "
             f"{_span(overlapping[f'{method.capitalize()} covers'])} with overlapping ones."
             for method in BAND_METHODS[1:]

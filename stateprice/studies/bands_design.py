@@ -75,6 +75,14 @@ def _scores(name: str, bands: Bands, curve: Callable[[Floats], Floats]) -> dict[
     return figures
 
 
+def _known_scores(name: str, fit: KernelFit, method: str, tau: float) -> dict[str, float]:
+    """The scores of a paper's band had p been known: the error of p is put into the true kernel as well."""
+    q = market("flat", tau).pdf
+    return _scores(
+        name, fit._bands(method), lambda r: q(SPOT * np.exp(r)) * SPOT * np.exp(r) / fit.physical.pdf(r)
+    )
+
+
 def run_once(maturity: str, rng: np.random.Generator) -> dict[str, float]:
     """Every figure of one maturity. The sample sizes share the run's past returns."""
     with warnings.catch_warnings():
@@ -96,6 +104,8 @@ def _run(tau: float, rng: np.random.Generator) -> dict[str, float]:
             figures |= _scores(f"density {size} {method}", flat._bands(method), market("flat", tau).pdf)
             for name, fit in kernels.items():
                 figures |= _scores(f"{name} {size} {method}", fit._bands(method), black_scholes)
+            if method != "full":
+                figures |= _known_scores(f"known {size} {method}", kernels["independent"], method, tau)
         figures |= _scores(
             f"own-smile {size} full", kernels["smile"]._bands("full"), true_kernel("smile", tau)
         )

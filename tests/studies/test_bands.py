@@ -17,6 +17,8 @@ def test_a_short_study_fills_every_table_and_shows_the_cost_of_taking_p_as_known
     study = replicate_bands(Plan(runs=2, seed=0, workers=1, progressbar=False))
     assert (study.runs["failure"] == "").all()
     assert all(table.figures.notna().all(axis=None) for table in study.tables.values())
+    known, estimated = (study.tables[f"{name}_95"].figures for name in ("known", "independent"))
+    assert known["Bootstrap covers"].mean() > max(0.7, estimated["Bootstrap covers"].mean())
     overlapping = study.tables["overlapping_95"].figures
     assert (overlapping["Ours width"] > 3 * overlapping["Asymptotic width"]).all()
     assert overlapping["Ours covers"].mean() > overlapping["Asymptotic covers"].mean()
