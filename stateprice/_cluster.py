@@ -1,10 +1,12 @@
 """A Dask cluster, as a `concurrent.futures` executor."""
 
+import asyncio
 import logging
 import re
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -16,11 +18,13 @@ _ADDRESS = re.compile(r"(\w+://)?([\w.-]+|\[[0-9A-Fa-f:.]+\]):(?P<port>\d+)")
 
 
 class Cluster(Executor):
-    """A Dask client's executor that tells when the scheduler is gone, as its futures may then never end."""
+    """A Dask client as an executor, which tells when the scheduler is gone.
+
+    ``Client.get_executor`` does not serve: a future of that never ends if fetching its value fails.
+    """
 
     def __init__(self, client: Any) -> None:
         self._client = client
-        self._executor = client.get_executor(pure=False)
 
     @property
     def is_gone(self) -> bool:
@@ -31,7 +35,17 @@ class Cluster(Executor):
         """Schedule a call on the cluster."""
         if self.is_gone:
             raise BrokenExecutor("the connection to the Dask scheduler was lost")
-        return self._executor.submit(fn, *args, **kwargs)
+        # Not pure, so that a task which is tried again does not get the outcome of its last try.
+        task = self._client.submit(partial(fn, *args, **kwargs), pure=False)
+        return asyncio.run_coroutine_threadsafe(_value(task), self._client.loop.asyncio_loop)
+
+
+async def _value(task: Any) -> Any:
+    try:
+        return await task
+    finally:
+        # Frees the result on the cluster, or cancels the task if it has not begun.
+        task.release()
 
 
 @contextmanager

@@ -2,13 +2,12 @@ import os
 import socket
 import sys
 from concurrent.futures import Future
-from types import SimpleNamespace
 
 import pytest
 from typer.testing import CliRunner
 
 import stateprice as sp
-from stateprice._cluster import connect
+from stateprice._cluster import Cluster, connect
 from stateprice._parallel import run_all
 from stateprice.cli.replicate import replicate
 from stateprice.studies.runs import Plan, repeat
@@ -99,14 +98,38 @@ def test_only_the_task_that_keeps_killing_workers_fails(cluster, monkeypatch):
     assert outcomes.values == {name: value for name, value in expected().values.items() if name != "run 2"}
 
 
-def test_a_lost_scheduler_stops_the_run_though_its_futures_never_end():
-    def submit(call):
-        client.status = "closed"
-        return Future()
+def test_a_result_that_cannot_be_read_fails_its_own_task(address):
+    class Unreadable:
+        def __reduce__(self):
+            return int, ("unreadable",)
 
-    client = SimpleNamespace(status="running", get_executor=lambda pure: SimpleNamespace(submit=submit))
-    with pytest.raises(sp.InputError, match="connection to the Dask scheduler was lost"):
-        run_all(max, {"a": 1}, seed=1, executor=client)
+    with connect(address) as executor:
+        outcomes = run_all(
+            lambda task, rng: task or Unreadable(), {"a": 0, "b": 1}, seed=1, executor=executor
+        )
+    assert outcomes.values == {"b": 1}
+    assert "unreadable" in outcomes.failures["a"]
+
+
+def test_a_task_that_the_cluster_cancels_runs_again(cluster, monkeypatch):
+    with distributed.Client(cluster, set_as_default=False) as client:
+        submit = client.submit
+
+        def cancel_first(*args, **kwargs):
+            monkeypatch.setattr(client, "submit", submit)
+            task = submit(*args, workers="absent", **kwargs)
+            task.cancel()
+            return task
+
+        monkeypatch.setattr(client, "submit", cancel_first)
+        assert run_all(lambda task, rng: task + rng.uniform(), TASKS, seed=1, executor=client) == expected()
+
+
+def test_a_lost_scheduler_stops_the_run_though_its_futures_never_end(cluster, monkeypatch):
+    with distributed.Client(cluster, set_as_default=False) as client:
+        monkeypatch.setattr(Cluster, "submit", lambda self, call: client.close() or Future())
+        with pytest.raises(sp.InputError, match="connection to the Dask scheduler was lost"):
+            run_all(max, {"a": 1}, seed=1, executor=client)
 
 
 def test_an_address_that_does_not_answer(monkeypatch, tmp_path):

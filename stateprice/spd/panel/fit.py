@@ -77,8 +77,8 @@ def fit_panel(
         The underlying's history, from `read_prices`. Prices after a date serve only to test its density.
     days : float
         The horizon, in calendar days.
-    executor : Executor, optional
-        Takes the place of the local processes, and is left running.
+    executor : Executor or distributed.Client, optional
+        Takes the place of the local processes, and is left running. `workers` then gives its size.
     maturity : {"nearest", "constant"}
         The expiry nearest to ``days``, or exactly ``days``, by interpolating total variance at fixed
         forward moneyness between the expiries either side.
@@ -86,8 +86,7 @@ def fit_panel(
         How many days from ``days`` the nearest expiry may lie; by default 60% of ``days``. At a constant
         maturity it limits a later expiry that has no earlier one to be interpolated with.
     workers : int, optional
-        The number of local processes; by default one for each core. With more than one, a script must
-        make this call under ``if __name__ == "__main__":``.
+        The number of local processes; by default one for each core.
     checkpoint : path, optional
         A folder that keeps each finished date, so that the same call resumes a run that was stopped.
     random_seed : int or Generator, optional
