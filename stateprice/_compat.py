@@ -3,16 +3,27 @@
 from importlib import metadata
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 
 def inference_data(groups: dict[str, xr.Dataset]) -> Any:
-    """The container that the installed ArviZ takes: ``InferenceData`` before 1.0, then ``DataTree``."""
+    """The container that the installed ArviZ takes: ``InferenceData`` before 1.0, then ``DataTree``.
+
+    It holds copies, so that what a user does to it leaves the result alone.
+    """
+    groups = {name: _conform(data) for name, data in groups.items()}
     if not metadata.version("arviz").startswith("0."):
         return xr.DataTree.from_dict(groups)
     import arviz
 
     return arviz.InferenceData(attrs=None, warn_on_custom_groups=False, **groups)
+
+
+def _conform(data: xr.Dataset) -> xr.Dataset:
+    """ArviZ's schema asks for a coordinate on each dimension, and for the library's name on each group."""
+    unlabelled = {dim: np.arange(size) for dim, size in data.sizes.items() if dim not in data.coords}
+    return data.copy(deep=True).assign_coords(unlabelled).assign_attrs(inference_library="stateprice")
 
 
 def group(idata: Any, name: str) -> xr.Dataset:

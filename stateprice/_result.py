@@ -3,7 +3,7 @@
 import platform
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cache
 from html import escape
 from importlib import metadata
@@ -49,7 +49,15 @@ class Check:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result(ABC):
+class PlainData:
+    """Pickles its fields alone. A cached PyMC model does not pickle, and is rebuilt on demand."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(PlainData, ABC):
     """Base of all results. Fields hold plain data only, so that a result saves without pickle.
 
     Attributes

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
@@ -29,9 +30,12 @@ def compiler(*liberties: str, entry: bool) -> Callable[[Callable], Any]:
         # numba notices edits only to a function's own file, but names its cache after the function.
         function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename))
         wrappers: dict[str, Any] = {"no_cpython_wrapper": not entry, "no_cfunc_wrapper": True}
-        return njit(cache=entry, nogil=True, error_model="numpy", fastmath=set(liberties), **wrappers)(
-            function
-        )
+        compiled = njit(nogil=True, error_model="numpy", fastmath=set(liberties), **wrappers)(function)
+        if entry:
+            # numba raises where it can write no cache, as in a read-only container. Each run then compiles.
+            with suppress(RuntimeError):
+                compiled.enable_caching()
+        return compiled
 
     return decorate
 

@@ -1,20 +1,17 @@
 """Kummer's function as a PyTensor op, differentiable in all three arguments."""
 
 from collections.abc import Callable, Sequence
-from hashlib import sha256
-from inspect import getsource
-from sys import modules
 from typing import Any
 
 import numba
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType, grad_not_implemented
-from pytensor.graph import Apply, Op
+from pytensor.graph import Apply
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorLike, TensorVariable
 
 from stateprice._types import Floats
+from stateprice.likelihoods.base_op import FirstOrderOp, source_key
 from stateprice.likelihoods.kummer_sums import kummer_sums
 
 
@@ -25,11 +22,8 @@ def _run(a: Floats, b: Floats, z: Floats) -> tuple[Floats, Floats]:
     return out[0], out[1:]
 
 
-class Kummer(Op):
-    """M(a; b; z) for three vectors of one length.
-
-    The derivatives ``(3, n)`` are a second output, so that a value and its gradient share one pass.
-    """
+class Kummer(FirstOrderOp):
+    """M(a; b; z) for three vectors of one length, and its derivatives ``(3, n)``."""
 
     __props__ = ()
 
@@ -41,13 +35,8 @@ class Kummer(Op):
     def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Any) -> None:
         output_storage[0][0], output_storage[1][0] = _run(*inputs)
 
-    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], output_grads: Sequence[Any]) -> list:
-        if isinstance(output_grads[1].type, DisconnectedType):
-            return [output_grads[0] * outputs[1][i] for i in range(3)]
-        return [grad_not_implemented(self, i, inputs[i], "Only first derivatives exist.") for i in range(3)]
-
-    # PyTensor 2 knows the method by this name.
-    L_op = pullback
+    def gradients(self, inputs: Sequence[Any], derivatives: Any, cotangent: Any) -> list:
+        return [cotangent * derivatives[i] for i in range(3)]
 
 
 @register_funcify_default_op_cache_key(Kummer)
@@ -59,8 +48,7 @@ def _compile_for_numba(op: Kummer, **kwargs: Any) -> tuple[Callable, int]:
             value, derivatives = _run(a, b, z)
         return value, derivatives
 
-    # Without a key from the source, PyTensor's cache would outlive a change to this module.
-    return numba_njit(call), int.from_bytes(sha256(getsource(modules[__name__]).encode()).digest()[:8])
+    return numba_njit(call), source_key(call)
 
 
 def kummer_tensor(a: TensorLike, b: TensorLike, z: TensorLike) -> TensorVariable:

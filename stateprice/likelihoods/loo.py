@@ -61,7 +61,7 @@ class LeaveOneOut:
 
     def replace(self, **changes: Any) -> "LeaveOneOut":
         """The same regressors with another ``y``, ``degree``, ``weights`` or ``groups``."""
-        own = {"y": self.y, "degree": self.degree, "weights": self.weights, "groups": self.groups}
+        own = {name: getattr(self, name) for name in ("y", "degree", "weights", "groups")}
         return type(self)(X=pd.DataFrame(self.X, columns=list(self.names)), **own | changes)
 
     def error(self, bandwidth: ArrayLike) -> float:

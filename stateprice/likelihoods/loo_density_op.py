@@ -2,20 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from hashlib import sha256
-from inspect import getsource
-from sys import modules
 from typing import Any, cast
 
 import numba
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType, grad_not_implemented
-from pytensor.graph import Apply, Op
+from pytensor.graph import Apply
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 
 from stateprice._types import Floats
+from stateprice.likelihoods.base_op import FirstOrderOp, source_key
 from stateprice.likelihoods.loo_density import LeaveOneOutDensity
 
 
@@ -29,10 +26,11 @@ def _run(values: Floats, block: Any, log_h: Floats) -> tuple[Floats, Floats]:
     return np.array([value]), np.array([slope])
 
 
-class LooScore(Op):
+class LooScore(FirstOrderOp):
     """`LeaveOneOutDensity.score` of the values, the block and ln h. The slope is a second output."""
 
     __props__ = ()
+    data_inputs = 2
 
     def make_node(self, *inputs: Any) -> Apply:
         outputs = [pt.tensor(dtype="float64", shape=(1,)) for _ in range(2)]
@@ -40,19 +38,6 @@ class LooScore(Op):
 
     def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Any) -> None:
         output_storage[0][0], output_storage[1][0] = _run(*inputs)
-
-    def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[False, False], [False, False], [True, True]]
-
-    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], output_grads: Sequence[Any]) -> list:
-        if isinstance(output_grads[1].type, DisconnectedType):
-            gradient = output_grads[0] * outputs[1]
-        else:
-            gradient = grad_not_implemented(self, 2, inputs[2], "Only first derivatives exist.")
-        return [DisconnectedType()(), DisconnectedType()(), gradient]
-
-    # PyTensor 2 knows the method by this name.
-    L_op = pullback
 
 
 @register_funcify_default_op_cache_key(LooScore)
@@ -64,7 +49,7 @@ def _compile_for_numba(op: LooScore, **kwargs: Any) -> tuple[Callable, int]:
             value, slope = _run(values, block, log_h)
         return value, slope
 
-    return numba_njit(call), int.from_bytes(sha256(getsource(modules[__name__]).encode()).digest()[:8])
+    return numba_njit(call), source_key(call)
 
 
 def loo_score(problem: LeaveOneOutDensity, bandwidth: TensorVariable) -> TensorVariable:

@@ -1,21 +1,18 @@
 """The leave-one-out regression as a PyTensor op, differentiable in the bandwidths."""
 
 from collections.abc import Callable, Sequence
-from hashlib import sha256
-from inspect import getsource
-from sys import modules
 from typing import Any, cast
 
 import numba
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType, grad_not_implemented
-from pytensor.graph import Apply, Constant, FunctionGraph, Op, Variable, node_rewriter
+from pytensor.graph import Apply, Constant, FunctionGraph, Variable, node_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.rewriting.basic import register_specialize
 
 from stateprice._errors import InputError
+from stateprice.likelihoods.base_op import FirstOrderOp, source_key
 from stateprice.likelihoods.loo import LeaveOneOut
 from stateprice.likelihoods.loo_pass import Fit, loo_pass
 from stateprice.likelihoods.tiles import Layout
@@ -28,14 +25,15 @@ def _run(*inputs: Any) -> Fit:
     return loo_pass(Layout(*arrays), bandwidth, bool(with_jacobian))
 
 
-class LooFit(Op):
+class LooFit(FirstOrderOp):
     """A `loo_pass`: its last two inputs are whether to compute the Jacobian, and the bandwidths.
 
-    The Jacobian, in ``ln bandwidth``, is a second output so that a value and its gradient share one node,
-    hence one pass. Data and options are inputs, not properties, so that the op is compiled once.
+    The Jacobian is in ``ln bandwidth``. Data and options are inputs, not properties, so that the op is
+    compiled once.
     """
 
     __props__ = ()
+    data_inputs = len(Layout._fields) + 1
 
     def make_node(self, *inputs: Any) -> Apply:
         tensors = [pt.as_tensor_variable(value) for value in inputs]
@@ -45,22 +43,12 @@ class LooFit(Op):
     def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Any) -> None:
         output_storage[0][0], output_storage[1][0] = _run(*inputs)
 
-    def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[False, False] for _ in node.inputs[:-1]] + [[True, True]]
-
-    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], output_grads: Sequence[Any]) -> list:
+    def gradients(self, inputs: Sequence[Any], derivatives: Any, cotangent: Any) -> list:
         *layout, _, bandwidth = inputs
-        if isinstance(output_grads[1].type, DisconnectedType):
-            # PyTensor merges this node with the value's. Building it anew also serves a graph that has
-            # already been rewritten to skip the Jacobian.
-            jacobian = self.make_node(*layout, np.array(True), bandwidth).outputs[1]
-            gradient = (output_grads[0][:, None] * jacobian).sum(axis=0) / bandwidth
-        else:
-            gradient = grad_not_implemented(self, len(inputs) - 1, bandwidth, "Only first derivatives exist.")
-        return [*(DisconnectedType()() for _ in inputs[:-1]), gradient]
-
-    # PyTensor 2 knows the method by this name.
-    L_op = pullback
+        # PyTensor merges this node with the value's. Building it anew also serves a graph that has
+        # already been rewritten to skip the Jacobian.
+        jacobian = self.make_node(*layout, np.array(True), bandwidth).outputs[1]
+        return [(cotangent[:, None] * jacobian).sum(axis=0) / bandwidth]
 
 
 @register_specialize
@@ -83,8 +71,7 @@ def _compile_for_numba(op: LooFit, **kwargs: Any) -> tuple[Callable, int]:
             fitted, jacobian = _run(x, y, weights, groups, orders, spans, degree, with_jacobian, bandwidth)
         return fitted, jacobian
 
-    # Without a key from the source, PyTensor's cache would outlive a change to this module.
-    return numba_njit(call), int.from_bytes(sha256(getsource(modules[__name__]).encode()).digest()[:8])
+    return numba_njit(call), source_key(call)
 
 
 def loo_fitted(problem: LeaveOneOut, bandwidth: TensorVariable) -> TensorVariable:

@@ -168,7 +168,7 @@ def bandwidth_model(
         problem, prior, bounds=bounds, lam=lam, p=p, nu=nu, standardize=standardize, errors=errors, df=df
     )
     warn_of([duplicates_check(posterior.twins)])
-    return build_model(posterior, integrate_sigma)
+    return build_model(posterior, integrate_sigma, nested=True)
 
 
 def _problem(

@@ -1,6 +1,6 @@
 """The result of `fit_bandwidth`."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -128,7 +128,7 @@ class BandwidthFit(Result):
             "observed_data": xr.Dataset({"y": ("observation", self.y)}, coords),
             "constant_data": xr.Dataset(constant, {**coords, "regressor": list(self.names)}),
         }
-        return inference_data({name: data.copy(deep=True) for name, data in groups.items()})
+        return inference_data(groups)
 
     @cached_property
     def model(self) -> "pm.Model":
@@ -147,10 +147,6 @@ class BandwidthFit(Result):
     @cached_property
     def _regression(self) -> LeaveOneOut:
         return regression(self._posterior, self.bandwidth, self.sigma)
-
-    def __getstate__(self) -> dict[str, Any]:
-        # The cached model holds closures, which do not pickle; it is rebuilt on demand.
-        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def _title(self) -> str:
         errors = f", Student-t errors ({self.settings['df']:g} df)" if "df" in self.settings else ""

@@ -12,8 +12,8 @@ from stateprice.models.posterior import BandwidthPosterior
 
 # The checks that speak of the sampler; all others speak of the data and the prior.
 CONVERGENCE = ("r_hat", "ess", "divergences", "quadrature", "proposal")
-# The limits of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
-_MAX_R_HAT, _MIN_ESS = 1.01, 400
+# The limits of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), which PyMC and ArviZ use too.
+_MAX_R_HAT, _ESS_PER_CHAIN, _FEWEST_CHAINS = 1.01, 100, 4
 # A likelihood ratio of about 1,000. Short of it, a Cauchy prior's tail shows in the draws.
 _DECISIVE = 7.0
 # A mode with less of the mass hardly moves a 95% interval.
@@ -69,6 +69,7 @@ def chain_checks(draws: xr.Dataset, stats: dict[str, np.ndarray]) -> list[Check]
     table = summarize(draws)
     # A chain that never moved has no R-hat; it must fail, not be skipped.
     r_hat, ess = table["r_hat"].fillna(np.inf), table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
+    needed = _ESS_PER_CHAIN * max(draws.sizes["chain"], _FEWEST_CHAINS)
     checks = [
         Check(
             "r_hat",
@@ -79,8 +80,8 @@ def chain_checks(draws: xr.Dataset, stats: dict[str, np.ndarray]) -> list[Check]
         ),
         Check(
             "ess",
-            ess.min() >= _MIN_ESS,
-            f"The fewest effective draws are {ess.min():.0f}, for {ess.idxmin()}; {_MIN_ESS} are needed.",
+            ess.min() >= needed,
+            f"The fewest effective draws are {ess.min():.0f}, for {ess.idxmin()}; {needed} are needed.",
             "Means and intervals are noisy. Raise `draws`.",
         ),
     ]

@@ -16,6 +16,7 @@ from stateprice.models.posterior import BandwidthPosterior
 from stateprice.models.samplers.free import Free
 from stateprice.models.samplers.modes import Mode, find_modes
 from stateprice.models.samplers.target import Posterior
+from stateprice.models.variables import free_variable
 
 
 class BoxTransform(Transform):
@@ -37,15 +38,19 @@ class BoxTransform(Transform):
         return self.box.log_h(value, pt) + self.box.log_jacobian(value, pt)
 
 
-def build_model(posterior: BandwidthPosterior, integrate_sigma: bool, mode: Mode | None = None) -> pm.Model:
+def build_model(
+    posterior: BandwidthPosterior, integrate_sigma: bool, mode: Mode | None = None, *, nested: bool = False
+) -> pm.Model:
     """The model, with "bandwidth" and "sigma" among its variables and a mode as its initial point.
 
     With Student-t errors σ has no closed form, so it is a free variable whatever `integrate_sigma` says.
+    Only a `nested` model joins one that the user has open.
     """
     problem, free = posterior.problem, Free(posterior)
     start = np.exp(free.box.log_h((mode or find_modes(free)[0]).z))
     coords = {"regressor": list(problem.names), "observation": np.arange(problem.n)}
-    with pm.Model(coords=coords) as model:
+    parent = pm.Model.get_context(error_if_none=False) if nested else None
+    with pm.Model(coords=coords, model=parent) as model:
         fitted = loo_fitted(problem, _bandwidth(posterior, start))
         if student := posterior.student:
             scale = _sigma(posterior, student.scale(problem.y - problem.fitted(start)).mode)
@@ -62,7 +67,7 @@ def build_model(posterior: BandwidthPosterior, integrate_sigma: bool, mode: Mode
 
 def build_density_model(posterior: DensityPosterior, start: float) -> pm.Model:
     """The model of a kernel density's "bandwidth", with `start` as its initial point."""
-    with pm.Model(coords={"regressor": list(posterior.names)}) as model:
+    with pm.Model(coords={"regressor": list(posterior.names)}, model=None) as model:
         score = loo_score(posterior.problem, _bandwidth(posterior, np.array([start])))
         pm.Potential("likelihood", np.float64(posterior.evidence) * score)
     return model
@@ -78,24 +83,17 @@ def _bandwidth(posterior: Posterior, start: Floats) -> pt.TensorVariable:
         inside = (log_h >= lower) & (log_h <= upper)
         return pt.switch(inside, family.log_density(log_h - log_scale, pt) - log_h, -np.inf)
 
-    # A support point, not an `initval`, which would bar PyMC's model transformations.
-    return pm.CustomDist(
-        "bandwidth",
-        logp=logp,
-        support_point=lambda rv, size: pt.as_tensor(start),
-        default_transform=BoxTransform(Box(*posterior.log_bounds)),
-        shape=start.shape,
-        dims="regressor",
-    )
+    transform = BoxTransform(Box(*posterior.log_bounds))
+    return free_variable("bandwidth", logp, start, transform, dims="regressor")
 
 
 def _sigma(posterior: BandwidthPosterior, start: float) -> pt.TensorVariable:
     variance = pm.InverseGamma.dist(np.float64(posterior.p / 2), np.float64(posterior.nu / 2))
-    return pm.CustomDist(
+    return free_variable(
         "sigma",
-        logp=lambda sigma: pm.logp(variance, sigma**2) + pt.log(2 * sigma),
-        support_point=lambda rv, size: pt.as_tensor(start),
-        default_transform=pm.distributions.transforms.log,
+        lambda sigma: pm.logp(variance, sigma**2) + pt.log(2 * sigma),
+        start,
+        pm.distributions.transforms.log,
     )
 
 

@@ -1,4 +1,4 @@
-from stateprice.likelihoods.compiling import _digest
+from stateprice.likelihoods.compiling import _digest, entry
 
 
 def test_the_cache_key_follows_imports_of_imports(tmp_path):
@@ -10,3 +10,9 @@ def test_the_cache_key_follows_imports_of_imports(tmp_path):
         _digest.cache_clear()
         digests.add(_digest(tmp_path / "a.py"))
     assert len(digests) == 2
+
+
+def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
+    monkeypatch.setattr("stateprice.likelihoods.compiling._digest", lambda file: "")
+    monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
+    assert entry(lambda x: x + 1)(1) == 2

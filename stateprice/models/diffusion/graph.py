@@ -9,6 +9,7 @@ from stateprice._types import Floats
 from stateprice.models.diffusion.restricted import RestrictedLikelihood
 from stateprice.models.samplers.nuts import sample_model
 from stateprice.models.samplers.target import Run
+from stateprice.models.variables import free_variable
 
 
 def _unit(likelihood: RestrictedLikelihood) -> float:
@@ -18,13 +19,13 @@ def _unit(likelihood: RestrictedLikelihood) -> float:
 
 def build_model(likelihood: RestrictedLikelihood, prior_scale: float) -> pm.Model:
     """Free variables ``relative_beta`` and ``log_gamma``, with the restricted likelihood as a potential."""
-    with pm.Model() as model:
+    with pm.Model(model=None) as model:
         # In ln β the posterior ends in a cliff, where NUTS diverges; softplus is logarithmic only near zero.
         unit, softplus = _unit(likelihood), pm.distributions.transforms.log_exp_m1
         relative = pm.HalfCauchy("relative_beta", prior_scale / unit, default_transform=softplus)
         beta = pm.Deterministic("beta", unit * relative)
         start = np.log(likelihood.profile(np.asarray(prior_scale))[1]) / 2
-        gamma = pm.Deterministic("gamma", pt.exp(pm.Flat("log_gamma", initval=start)))
+        gamma = pm.Deterministic("gamma", pt.exp(free_variable("log_gamma", pt.zeros_like, start)))
         pm.Potential("log_prices", likelihood.log_likelihood(beta, gamma, pt))
     return model
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from stateprice._compat import inference_data
 from stateprice._errors import InputError
-from stateprice._result import Check, resolve_seed
+from stateprice._result import Check, PlainData, resolve_seed
 from stateprice._types import Floats, Seed
 from stateprice.market.validation import require_choice
 from stateprice.models.checks import chain_checks, summarize
@@ -34,7 +34,7 @@ _DIMS = ("chain", "draw")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DiffusionPosterior:
+class DiffusionPosterior(PlainData):
     """The posterior of β and γ, per step, given β > 0; and the evidence for that against a random walk.
 
     Attributes

@@ -16,8 +16,11 @@ from stateprice.models.samplers.standardised import Standardised
 from stateprice.models.samplers.target import NUTS_ACCEPTANCE, Run, Samples
 
 # nutpie's names for the statistics, and PyMC's.
-_STATISTICS = {"mean_tree_accept": "acceptance_rate", "depth": "tree_depth"} | {
-    name: name for name in ("diverging", "energy", "step_size", "n_steps")
+_STATISTICS = {
+    "mean_tree_accept": "acceptance_rate",
+    "depth": "tree_depth",
+    "maxdepth_reached": "reached_max_treedepth",
+    **{name: name for name in ("logp", "diverging", "energy", "step_size", "n_steps")},
 }
 
 
@@ -61,5 +64,5 @@ def _chain(free: Free, start: Floats, mode: Mode, run: Run, seed: int) -> dict[s
         model, chains=1, cores=1, progress_bar=False, target_accept=NUTS_ACCEPTANCE, **options
     )
     stats = group(trace, "sample_stats")
-    chain = {ours: stats[theirs].to_numpy()[0] for theirs, ours in (_STATISTICS | {"logp": "logp"}).items()}
+    chain = {ours: stats[theirs].to_numpy()[0] for theirs, ours in _STATISTICS.items()}
     return chain | {"z": group(trace, "posterior")["z"].to_numpy()[0]}

@@ -4,8 +4,10 @@ Compiling the full PyMC model takes longer than sampling it. So unless σ is to 
 a model of one node, which calls the NumPy density and needs no compiler.
 """
 
+import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,11 +16,12 @@ import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
-from pytensor.graph import Apply, Op
+from pytensor.graph import Apply
 
 from stateprice._compat import group
 from stateprice._progress import progress
 from stateprice._types import Floats
+from stateprice.likelihoods.base_op import FirstOrderOp
 from stateprice.models.samplers.free import Free
 from stateprice.models.samplers.modes import Mode, scatter
 from stateprice.models.samplers.standardised import Standardised
@@ -26,13 +29,24 @@ from stateprice.models.samplers.target import NUTS_ACCEPTANCE, Run, Samples
 
 Differentiable = Callable[[Floats], tuple[float, Floats]]
 
-_STATISTICS = ("lp", "diverging", "energy", "acceptance_rate", "step_size", "tree_depth", "n_steps")
+_STATISTICS = (
+    "lp",
+    "diverging",
+    "energy",
+    "acceptance_rate",
+    "step_size",
+    "tree_depth",
+    "n_steps",
+    "reached_max_treedepth",
+)
 # The Laplace variances count as this many draws when tuning refines them.
 _TRUST = 30
+# PyTensor's flags and the warning filters are process-wide, and two threads would restore each other's.
+_SETTINGS = threading.RLock()
 
 
-class _Density(Op):
-    """A log density and, as a second output so that both come from one pass, its gradient."""
+class _Density(FirstOrderOp):
+    """A log density and its gradient."""
 
     def __init__(self, density: Differentiable) -> None:
         self.density = density
@@ -43,12 +57,6 @@ class _Density(Op):
     def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Any) -> None:
         value, output_storage[1][0] = self.density(inputs[0])
         output_storage[0][0] = np.asarray(value)
-
-    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], output_grads: Sequence[Any]) -> list:
-        return [output_grads[0] * outputs[1]]
-
-    # PyTensor 2 knows the method by this name.
-    L_op = pullback
 
 
 def sample_nuts(free: Free, modes: list[Mode], run: Run) -> Samples:
@@ -63,8 +71,8 @@ def sample_nuts(free: Free, modes: list[Mode], run: Run) -> Samples:
 def sample_standardised(density: Differentiable, starts: Floats, run: Run) -> tuple[Floats, dict]:
     """Draw (chain, draw, d) from a density that is roughly standard normal, with a start for each chain."""
     d = starts.shape[1]
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        with pm.Model() as model:
+    with _SETTINGS, pytensor.config.change_flags(mode="FAST_COMPILE", floatX="float64"):
+        with pm.Model(model=None) as model:
             pm.Potential("density", _Density(density).make_node(pm.Flat("u", shape=d)).outputs[0])
         draws, stats = sample_model(model, np.ones(d), [{"u": u} for u in starts], run)
     return draws["u"].to_numpy(), stats
@@ -81,10 +89,11 @@ def sample_jointly(model: pm.Model, free: Free, modes: list[Mode], run: Run) -> 
 def sample_model(model: pm.Model, variances: Floats, starts: list, run: Run) -> tuple[xr.Dataset, dict]:
     """Draw from any model, given rough variances of its unconstrained values and a start for each chain."""
     with (
+        _SETTINGS,
         # A diverging trajectory overflows on its way out; it is counted, so NumPy need not report it too.
         np.errstate(all="ignore"),
         warnings.catch_warnings(),
-        progress("NUTS", run.chains * (run.tune + run.draws), run.progressbar) as advance,
+        _watch(run) as callback,
     ):
         # PyTensor 2 says this of any pip installation, but the model has no matrix product.
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS", UserWarning)
@@ -104,7 +113,7 @@ def sample_model(model: pm.Model, variances: Floats, starts: list, run: Run) -> 
             # PyMC's own bar writes to standard output, terminal or not.
             progressbar=False,
             quiet=True,
-            callback=lambda **_: advance(),
+            callback=callback,
             # PyMC 6 would pick nutpie where it is installed, and the same seed would give other draws.
             nuts_sampler="pymc",
             compute_convergence_checks=False,
@@ -112,3 +121,28 @@ def sample_model(model: pm.Model, variances: Floats, starts: list, run: Run) -> 
         )
     stats = group(idata, "sample_stats")
     return group(idata, "posterior"), {name: stats[name].to_numpy() for name in _STATISTICS}
+
+
+@contextmanager
+def _watch(run: Run) -> Iterator[Callable]:
+    """Yield a callback that moves the progress bar, and raise the Ctrl-C that PyMC swallows.
+
+    PyMC ends only the current chain, and then returns whatever draws it has.
+    """
+    length, done = run.tune + run.draws, 0
+
+    def callback(trace: Any, draw: Any) -> None:
+        nonlocal done
+        if run.cores == 1 and done < draw.chain * length:
+            raise KeyboardInterrupt
+        advance()
+        done += 1
+
+    with progress("NUTS", run.chains * length, run.progressbar) as advance:
+        try:
+            yield callback
+        except ValueError as error:
+            if "Not enough samples" not in str(error):
+                raise
+    if done < run.chains * length:
+        raise KeyboardInterrupt

@@ -21,7 +21,7 @@ def build_model(data: ShapeData) -> pm.Model:
     curves, free = len(data.sizes), int(data.free.sum())
     curve = np.repeat(np.arange(curves), data.sizes)
     first = np.isin(np.arange(curve.size), data.starts).astype(float)
-    with pm.Model() as model:
+    with pm.Model(model=None) as model:
         spread2 = pm.InverseGamma("spread2", 0.5, density.SPREAD**2 / 2, shape=free)
         varying = pm.ZeroSumNormal("effects", pt.sqrt(spread2)[:, None], shape=(free, curves))
         coefficients = pm.Normal("coefficients", 0, density.COEFFICIENT_SD, shape=density.COEFFICIENTS)

@@ -11,7 +11,7 @@ import xarray as xr
 
 from stateprice._compat import inference_data
 from stateprice._errors import InputError
-from stateprice._result import Check
+from stateprice._result import Check, PlainData
 from stateprice.models.checks import summarize
 from stateprice.models.shape.hierarchical_density import ShapeData
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ShapePosterior:
+class ShapePosterior(PlainData):
     """Draws of every curve's θ, with the common curve unknown and the errors correlated along each curve.
 
     Attributes

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytensor
 import pytest
@@ -56,7 +58,7 @@ def test_model_has_the_density_of_the_draws_and_nuts_agrees():
     exact = fit_posterior(y, 250, seed=0)
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
         unit = exact.model["beta"].eval({exact.model["relative_beta"]: 1.0})
-        logp = exact.model.compile_logp(jacobian=False)
+        logp = exact.model.copy().compile_logp(jacobian=False)
         nuts = fit_posterior(y, 250, seed=0, sampler="nuts", draws=50, tune=20, chains=1, progressbar=False)
     for i in range(3):
         beta, gamma = (exact.draws[name].values[0, i] for name in ("beta", "gamma"))
@@ -64,6 +66,7 @@ def test_model_has_the_density_of_the_draws_and_nuts_agrees():
         assert logp(point) == pytest.approx(exact.sample_stats["lp"].values[0, i] + np.log(gamma * unit))
     for name, draws in exact.draws.items():
         assert abs(nuts.draws[name].mean() - draws.mean()) < 0.75 * draws.std()
+    assert pickle.loads(pickle.dumps(exact)).draws.equals(exact.draws)
     assert {"r_hat", "ess", "divergences"} <= {check.name for check in nuts.checks}
     parts = [sum(group(exact.idata, name).values()) for name in ("log_prior", "log_likelihood")]
     np.testing.assert_allclose(sum(parts), exact.sample_stats["lp"])

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytensor
@@ -162,3 +164,8 @@ def test_nuts_samples_the_pymc_model(sample):
     assert ((nuts.theta - hmc.theta).abs() <= 4 * hmc.draws["theta"].std(("chain", "draw")).values).all(
         axis=None
     )
+
+
+def test_a_fit_pickles_after_its_model_was_built(fit):
+    names = set(fit.posterior.model.named_vars)
+    assert set(pickle.loads(pickle.dumps(fit)).posterior.model.named_vars) == names

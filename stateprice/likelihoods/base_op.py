@@ -1,0 +1,43 @@
+"""What the package's PyTensor ops share."""
+
+from collections.abc import Callable, Sequence
+from hashlib import sha256
+from inspect import getsource
+from sys import modules
+from typing import Any
+
+from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.graph import Apply, Op
+
+
+class FirstOrderOp(Op):
+    """An op whose second output holds the derivatives of its first, so that both come from one pass.
+
+    The first `data_inputs` inputs have no gradient.
+    """
+
+    data_inputs = 0
+
+    def gradients(self, inputs: Sequence[Any], derivatives: Any, cotangent: Any) -> list:
+        """The gradient in each input that follows the data."""
+        return [cotangent * derivatives]
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[i >= self.data_inputs] * 2 for i in range(len(node.inputs))]
+
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list:
+        data = [DisconnectedType()() for _ in range(self.data_inputs)]
+        if isinstance(cotangents[1].type, DisconnectedType):
+            return data + self.gradients(inputs, outputs[1], cotangents[0])
+        rest = range(self.data_inputs, len(inputs))
+        return data + [
+            grad_not_implemented(self, i, inputs[i], "Only first derivatives exist.") for i in rest
+        ]
+
+    # PyTensor 2 knows the method by this name.
+    L_op = pullback
+
+
+def source_key(function: Callable) -> int:
+    """A key for PyTensor's numba cache, which would otherwise outlive a change to the function's module."""
+    return int.from_bytes(sha256(getsource(modules[function.__module__]).encode()).digest()[:8])
