@@ -5,9 +5,9 @@ import pandas as pd
 
 from stateprice.models.bandwidth_fit import BandwidthFit
 from stateprice.models.table_fit import TableFit
-from stateprice.reports import posterior, regression
+from stateprice.reports import posterior, references, regression
 from stateprice.reports.page import Bullets, Chart, Page, Section, Table
-from stateprice.reports.wording import fixed, listed, number
+from stateprice.reports.wording import byline, fixed, listed, number
 
 _DEGREES = ("constant", "linear", "quadratic", "cubic")
 _SHOWN_PREDICTIONS = 20
@@ -60,13 +60,15 @@ def curves(fit: BandwidthFit) -> dict[str, pd.DataFrame]:
 
 def page(fit: BandwidthFit) -> Page:
     prior = f"The prior on each bandwidth is: {fit.prior.label}."
-    source = [fit.source] if isinstance(fit, TableFit) else []
+    source = fit.source if isinstance(fit, TableFit) else ""
     model = [f"Local {_DEGREES[fit.degree]} regression", "Gaussian kernel", f"{fit.y.size:,} observations"]
     return Page(
         title=f"Bandwidth posterior for {fit.response}"
         if isinstance(fit, TableFit)
         else "Bandwidth posterior",
-        subtitle=" · ".join([*source, *model]),
+        subtitle=byline(source, *model),
+        about="A kernel regression draws a smooth curve through data by averaging nearby rows. Its "
+        "bandwidths say how near is nearby. Here they are learnt from the data, with their uncertainty.",
         sections=[
             *_reading(fit),
             Section("Regression", [regression.comparison(fit), *regression.fit_charts(fit).values()]),
@@ -76,7 +78,7 @@ def page(fit: BandwidthFit) -> Page:
             posterior.joint_section(fit),
             posterior.diagnostics_section(fit),
         ],
-        references=posterior.REFERENCES,
+        references=references.of_bandwidth(fit.sampler),
     )
 
 

@@ -10,13 +10,16 @@ from matplotlib.axes import Axes
 
 from stateprice._types import Floats
 from stateprice.reports import density, references
+from stateprice.reports.density_charts import DENSITY_AXES
+from stateprice.reports.density_words import subtitle
 from stateprice.reports.page import Chart, Page, Section, Table
 from stateprice.reports.quotes import notes_section, quotes_section
-from stateprice.reports.style import INK, SERIES, log_scale
+from stateprice.reports.style import BAND, GREY, LINES, log_scale, mark_forward
 from stateprice.reports.wording import chance, number
 from stateprice.spd.comparison import DensityComparison
 
-_DASHES = ("-", "--", "-.", ":")
+# More curves than this in one chart cannot be followed, so the rest go in a second.
+_LEADERS = 3
 _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "held_out_rmse": ("Held-out error", partial(number, digits=3)),
     "held_out_inside": ("Held out, inside the spread", "{:.0%}".format),
@@ -39,29 +42,43 @@ def findings(comparison: DensityComparison) -> list[str]:
     share = "" if inside is None else f", and {inside.iloc[0]:.0%} of them inside the spread"
     low = float(best.ppf(0.05))
     chances = [float(fit.cdf(low)) for fit in comparison.fits.values()]
+    first, *rest = density.findings(best)
     return [
         f"Of {len(scores)} methods, {best.method} prices unseen quotes best: with an error of "
         f"{number(scores['held_out_rmse'].iloc[0], 3)} price units{share}.",
         f"By held-out error the order is {', '.join(ranked)}.",
         f"Where {best.method} gives a 5% chance of ending below {number(low, 4)}, the methods give from "
         f"{chance(min(chances))} to {chance(max(chances))}.",
-        *density.findings(best),
+        f"The rest is by {best.method}. {first}",
+        *rest,
     ]
 
 
 def charts(comparison: DensityComparison) -> dict[str, Chart]:
-    return {
+    methods = list(comparison.fits)
+    leaders, others = methods[:_LEADERS], methods[_LEADERS:]
+    draw = partial(_overlay, comparison=comparison)
+    found = {
         "density": Chart(
-            "The densities",
-            "Best first. The shading is the best one's 95% band.",
-            partial(_overlay, comparison, False),
+            "The best densities" if others else "The densities",
+            "Best first, with the best one's 95% uniform band.",
+            partial(draw, methods=leaders, logarithmic=False),
         ),
         "log_density": Chart(
-            "The tails, on a log scale",
+            "Their tails, on a log scale",
             "The methods part most where there are no quotes to hold them.",
-            partial(_overlay, comparison, True),
+            partial(draw, methods=leaders, logarithmic=True),
         ),
     }
+    if others:
+        caption = f"The thick pale curve is the best density, {methods[0]}."
+        found["others"] = Chart(
+            "The other densities", caption, partial(draw, methods=others, logarithmic=False)
+        )
+        found["log_others"] = Chart(
+            "The others' tails, on a log scale", caption, partial(draw, methods=others, logarithmic=True)
+        )
+    return found
 
 
 def curves(comparison: DensityComparison) -> dict[str, pd.DataFrame]:
@@ -78,17 +95,19 @@ def page(comparison: DensityComparison) -> Page:
     ranking = Table(
         "Methods by held-out error", pd.DataFrame(cells).rename_axis("Method").reset_index(), _NOTE
     )
-    pages = [density.page(fit) for fit in comparison.fits.values()]
+    cited = (work for fit in comparison.fits.values() for work in density.cited(fit))
     return Page(
         title="State-price densities compared",
-        subtitle=pages[0].subtitle,
+        subtitle=subtitle(comparison.best),
+        about=f"{density.ABOUT} Here several methods estimate it, and are ranked by how they price quotes "
+        "that were held out of their fit.",
         sections=[
             Section("Ranking", [ranking]),
             Section("Densities", list(charts(comparison).values())),
             quotes_section(comparison.chain),
             notes_section(comparison.chain),
         ],
-        references=[references.ABADIR_ROCKINGER, *(entry for each in pages for entry in each.references)],
+        references=[references.ABADIR_ROCKINGER, *cited],
     )
 
 
@@ -97,13 +116,16 @@ def _grid(comparison: DensityComparison, wing: float) -> Floats:
     return np.linspace(low, high, 401)
 
 
-def _overlay(comparison: DensityComparison, logarithmic: bool, axes: Axes) -> None:
+def _overlay(axes: Axes, comparison: DensityComparison, methods: list[str], logarithmic: bool) -> None:
     x, best = _grid(comparison, 2e-4 if logarithmic else 4e-3), comparison.best
-    for (method, fit), colour, dash in zip(comparison.fits.items(), cycle((*SERIES, INK)), cycle(_DASHES)):
-        axes.plot(x, fit.pdf(x), color=colour, linestyle=dash, linewidth=1.3, label=method)
+    for method, style in zip(methods, cycle(LINES)):
+        axes.plot(x, comparison.fits[method].pdf(x), lw=1.3, label=method, **style)
+    if best.method not in methods:
+        axes.plot(x, best.pdf(x), color=GREY, alpha=0.3, lw=4, zorder=1)
+    elif not logarithmic:
+        band = best.band()
+        axes.fill_between(band["strike"], band["lower"], band["upper"], label="95% uniform band", **BAND)
     if logarithmic:
         log_scale(axes, "y", best.pdf(x).min() / 10, 2 * best.pdf(x).max())
-    else:
-        band = best.band()
-        axes.fill_between(band["strike"], band["lower"], band["upper"], color=SERIES[0], alpha=0.2, lw=0)
-    axes.set(xlabel="Price at expiry (price units)", ylabel="Probability per price unit")
+    axes.set(**DENSITY_AXES)
+    mark_forward(axes, best.forward)

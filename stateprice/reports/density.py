@@ -5,7 +5,7 @@ import pandas as pd
 
 from stateprice.reports import density_tables, references
 from stateprice.reports.density_charts import density_charts, quote_charts
-from stateprice.reports.density_words import days, findings, lognormal, price, title
+from stateprice.reports.density_words import findings, lognormal, price, subtitle, title
 from stateprice.reports.page import Chart, Page, Section
 from stateprice.reports.parametric import (
     parametric_charts,
@@ -15,10 +15,15 @@ from stateprice.reports.parametric import (
 )
 from stateprice.reports.quotes import notes_section, quotes_section
 from stateprice.reports.smoothing import smoothing_charts, smoothing_references, smoothing_sections
-from stateprice.reports.wording import chance, number
+from stateprice.reports.wording import byline, chance, number
 from stateprice.spd.density_fit import DensityFit
 
 __all__ = ["charts", "curves", "findings", "page"]
+
+ABOUT = (
+    "Option prices imply a probability for each price that the underlying may have at expiry. That curve is "
+    "the state-price density."
+)
 
 
 def charts(fit: DensityFit) -> dict[str, Chart]:
@@ -50,7 +55,8 @@ def page(fit: DensityFit) -> Page:
     ]
     return Page(
         title=title(fit),
-        subtitle=_subtitle(fit),
+        subtitle=byline(subtitle(fit), f"method: {fit.method}"),
+        about=ABOUT,
         sections=[
             Section("Density", [*density_charts(fit).values(), _tails(fit)]),
             Section("Quantiles, moments and tails", tables),
@@ -60,19 +66,14 @@ def page(fit: DensityFit) -> Page:
             quotes_section(fit.chain),
             notes_section(fit.chain),
         ],
-        references=[
-            references.BREEDEN_LITZENBERGER,
-            *smoothing_references(fit.estimator),
-            *parametric_references(fit.estimator),
-        ],
+        references=cited(fit),
     )
 
 
-def _subtitle(fit: DensityFit) -> str:
-    chain = fit.chain
-    dates = {"quoted": chain.date, "expires": chain.expiry}
-    parts = [chain.source, *(f"{verb} {day:%Y-%m-%d}" for verb, day in dates.items() if day is not None)]
-    return " · ".join(filter(None, [*parts, f"{days(fit)} to expiry"]))
+def cited(fit: DensityFit) -> list[str]:
+    """The works behind this density."""
+    posterior = [*smoothing_references(fit.estimator), *parametric_references(fit.estimator)]
+    return [*references.DENSITY_METHODS[fit.method], *posterior]
 
 
 def _tails(fit: DensityFit) -> str:

@@ -10,19 +10,30 @@ from stateprice.market.black import implied_total_volatility
 from stateprice.reports.density_words import lognormal, title
 from stateprice.reports.page import Chart
 from stateprice.reports.parametric import conditional
-from stateprice.reports.style import BLUE, GREY, INK, MANY_MARKS, ORANGE, RED, SKY, log_scale, shade_outside
+from stateprice.reports.style import (
+    BAND,
+    BLUE,
+    INK,
+    MANY_MARKS,
+    ORANGE,
+    SKY,
+    log_scale,
+    mark_forward,
+    shade_outside,
+)
 from stateprice.spd.density_fit import DensityFit
 
-_STRIKE = "Strike (price units)"
+STRIKE = "Strike (price units)"
+DENSITY_AXES = {"xlabel": "Price at expiry (price units)", "ylabel": "Probability per price unit"}
 
 
 def density_charts(fit: DensityFit) -> dict[str, Chart]:
     return {
         "density": Chart(
             title(fit),
-            "The band is uniform: with 95% confidence it holds the true density at all the prices it spans "
-            f"at once, which are at most the central 90%.{conditional(fit.estimator)} The lognormal has the "
-            "same forward and the at-the-money volatility.",
+            "The area under the curve between two prices is the chance of ending between them. With 95% "
+            "confidence the uniform band holds the whole true density, over at most its central 90%."
+            f"{conditional(fit.estimator)} The lognormal has the same forward and at-the-money volatility.",
             partial(_linear, fit=fit),
         ),
         "log_density": Chart(
@@ -36,7 +47,9 @@ def density_charts(fit: DensityFit) -> dict[str, Chart]:
 def quote_charts(fit: DensityFit) -> dict[str, Chart]:
     if fit.chain.has_spreads:
         smile = "Each bar runs from the bid's implied volatility to the ask's."
-        errors = "The density's price less the mid. Between −1 and 1 it lies inside the spread."
+        errors = (
+            "The density's price less the mid. Between −1 and 1 half-spreads it lies between bid and ask."
+        )
     else:
         smile = "Each dot is the implied volatility of one price; these quotes have no bids and asks."
         errors = "The density's price less the quoted one. There are no spreads to measure it against."
@@ -67,21 +80,16 @@ def _densities(axes: Axes, fit: DensityFit, x: Floats) -> None:
     band = fit.band()
     axes.plot(x, fit.pdf(x), color=BLUE, label="Density", zorder=3)
     limits = band["strike"], band["lower"], band["upper"]
-    axes.fill_between(*limits, color=SKY, alpha=0.5, lw=0, label="95% uniform band")
+    axes.fill_between(*limits, label="95% uniform band", **BAND)
     axes.plot(x, lognormal(fit).pdf(x), color=ORANGE, ls="--", label="Lognormal")
-    axes.set(xlabel="Price at expiry (price units)", ylabel="Probability per price unit", xlim=x[[0, -1]])
+    axes.set(xlim=x[[0, -1]], **DENSITY_AXES)
     _landmarks(axes, fit)
 
 
 def _landmarks(axes: Axes, fit: DensityFit) -> None:
     """Mark the forward, and the tails as far as the axis shows them."""
     shade_outside(axes, *fit.tail_strikes, "Extrapolated tail")
-    left, right = axes.get_xlim()
-    if not left < fit.forward < right:
-        return
-    axes.axvline(fit.forward, color=GREY, lw=0.8, ls=":")
-    top = axes.get_xaxis_transform()
-    axes.text(fit.forward, 1.01, "forward", transform=top, ha="center", va="bottom", color=GREY, size=9)
+    mark_forward(axes, fit.forward)
 
 
 def _strikes(fit: DensityFit) -> Floats:
@@ -107,7 +115,7 @@ def _smile(axes: Axes, fit: DensityFit) -> None:
     else:
         size = 2.5 if many else 7
         axes.plot(strike, mid, ".", color=ORANGE, ms=size, label="Quoted", rasterized=many)
-    axes.set(xlabel=_STRIKE, ylabel="Implied volatility (% a year)")
+    axes.set(xlabel=STRIKE, ylabel="Implied volatility (% a year)")
     _landmarks(axes, fit)
 
 
@@ -121,15 +129,15 @@ def _errors(axes: Axes, fit: DensityFit) -> None:
     groups = [
         (inside & (table["kind"] == "put"), "Puts", "o", BLUE),
         (inside & (table["kind"] == "call"), "Calls", "^", ORANGE),
-        (~inside, "Outside the spread", "x", RED),
+        (~inside, "Outside the spread", "x", INK),
     ]
     many = strike.size > MANY_MARKS
     for chosen, name, marker, colour in groups:
         if chosen.any():
-            size = 2 if many else 3 if strike.size > 60 else 5
+            size = (2 if many else 3 if strike.size > 60 else 5) + 2 * (marker == "x")
             axes.plot(
                 strike[chosen], error[chosen], marker, color=colour, ms=size, label=name, rasterized=many
             )
     axes.axhline(0, color=INK, lw=0.6)
-    axes.set(xlabel=_STRIKE, ylabel=f"Fitted less quoted ({unit})")
+    axes.set(xlabel=STRIKE, ylabel=f"Fitted less quoted ({unit})")
     _landmarks(axes, fit)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from stateprice.reports.wording import chance, change, fixed, listed, number
+from stateprice.reports.wording import byline, chance, change, days, fixed, listed, number
 from stateprice.spd.density_fit import DensityFit
 from stateprice.spd.parametric.estimator import Parametric
 
@@ -35,9 +35,10 @@ def title(fit: DensityFit) -> str:
     return "State-price density" + (" of a simulated market" if is_simulated(fit) else "")
 
 
-def days(fit: DensityFit) -> str:
-    count = f"{fit.tau * 365:.4g}" if fit.tau * 365 >= 10 else f"{fit.tau * 365:.2g}"
-    return "1 day" if count == "1" else f"{count} days"
+def subtitle(fit: DensityFit) -> str:
+    dates = {"quoted": fit.chain.date, "expires": fit.chain.expiry}
+    known = (f"{verb} {day:%Y-%m-%d}" for verb, day in dates.items() if day is not None)
+    return byline(fit.chain.source, *known, f"{days(fit.tau)} to expiry")
 
 
 def findings(fit: DensityFit) -> list[str]:
@@ -71,7 +72,7 @@ def _extrapolated(fit: DensityFit, *prices: float) -> bool:
 def _range(fit: DensityFit) -> str:
     low, high = fit.ppf([0.05, 0.95])
     market = "This simulated market" if is_simulated(fit) else "The option market"
-    when = f"on {fit.chain.expiry:%Y-%m-%d}" if fit.chain.expiry is not None else f"in {days(fit)}"
+    when = f"on {fit.chain.expiry:%Y-%m-%d}" if fit.chain.expiry is not None else f"in {days(fit.tau)}"
     caveat = " That range reaches into the extrapolated tails." if _extrapolated(fit, low, high) else ""
     return (
         f"{market} prices a 90% chance that the underlying ends between {price(fit, low)} and "

@@ -9,12 +9,18 @@ import xarray as xr
 from matplotlib.axes import Axes
 from scipy.stats import rankdata
 
-from stateprice._types import Floats
+from stateprice._types import Floats, Ints
 from stateprice.reports.page import Chart, Table
-from stateprice.reports.style import GREY, INK, SERIES, label, log_scale
+from stateprice.reports.style import BAND, BLUE, INK, RED, log_scale
 from stateprice.reports.wording import fixed, number
 
-_RANK_BINS = 20
+_RANK_BINS, _MOST_COLUMNS = 20, 4
+_SAMPLERS = {
+    "nuts": "PyMC's No-U-Turn sampler",
+    "metropolis": "random-walk Metropolis",
+    "laplace": "independence Metropolis",
+    "nutpie": "nutpie's No-U-Turn sampler",
+}
 _STATISTICS: dict[str, tuple[str, Callable[[float], str]]] = {
     "mean": ("Mean", number),
     "sd": ("Standard deviation", partial(number, digits=3)),
@@ -31,20 +37,37 @@ _STATISTICS: dict[str, tuple[str, Callable[[float], str]]] = {
 }
 
 
-def summary_table(summary: pd.DataFrame) -> Table:
-    """A posterior's summary with a column for each variable, since there are fewer of them than figures."""
-    rows = [[name, *map(write, summary[column])] for column, (name, write) in _STATISTICS.items()]
-    return Table("Posterior summary", pd.DataFrame(rows, columns=["Statistic", *summary.index]))
+def provenance(draws: xr.Dataset, sampler: str, reason: str = "") -> str:
+    """Where a posterior's draws came from, with the reason for that sampler, and what judges them."""
+    sentences = [
+        f"{draws.sizes['chain']} × {draws.sizes['draw']:,} draws (chains × length) came from "
+        f"{_SAMPLERS.get(sampler, sampler)}.",
+        reason,
+        "R-hat and effective draws are ArviZ's, and the result's `idata` holds the draws.",
+    ]
+    if sampler == "quadrature":
+        sentences.append("Those cannot fault independent draws, so the check `quadrature` judges the grid.")
+    return " ".join(filter(None, sentences))
+
+
+def summary_tables(summary: pd.DataFrame) -> list[Table]:
+    """A posterior's summary: a column for each of a few variables, or a row for each of many."""
+    cells = pd.DataFrame({name: summary[column].map(write) for column, (name, write) in _STATISTICS.items()})
+    if len(cells) <= _MOST_COLUMNS:
+        return [Table("Posterior summary", cells.T.reset_index(names="Statistic"))]
+    first = list(_STATISTICS).index("mcse_mean")
+    parts = {"Posterior summary": cells.iloc[:, :first], "Quality of the draws": cells.iloc[:, first:]}
+    return [Table(title, part.reset_index(names="Variable")) for title, part in parts.items()]
 
 
 def chain_charts(name: str, unit: str, draws: Floats, sample_stats: xr.Dataset) -> dict[str, Chart]:
     """The trace and rank plots of one variable, from its draws (chain, draw)."""
-    diverging = np.nonzero(np.asarray(sample_stats.get("diverging", [[False]])))[1]
+    diverging = np.flatnonzero(sample_stats.get("diverging", False))
     return {
         f"trace:{name}": Chart(
             f"Trace of {name}",
-            "Chains that have mixed cover the same range, with no drift and no flat stretch.",
-            partial(_trace, draws=draws, unit=unit, diverging=np.asarray(diverging)),
+            "The chains, end to end. If they have mixed, all cover one range, with no drift or flat stretch.",
+            partial(_trace, draws=draws, unit=unit, diverging=diverging),
         ),
         f"rank:{name}": Chart(
             f"Ranks of {name}",
@@ -54,14 +77,19 @@ def chain_charts(name: str, unit: str, draws: Floats, sample_stats: xr.Dataset) 
     }
 
 
-def _trace(axes: Axes, draws: Floats, unit: str, diverging: Floats) -> None:
-    for i, chain in enumerate(draws):
-        # Without antialiasing the bitmap has few colours, and compresses several times better.
-        axes.plot(chain, color=SERIES[i % len(SERIES)], lw=0.4, alpha=0.7, rasterized=True, antialiased=False)
+def _trace(axes: Axes, draws: Floats, unit: str, diverging: Ints) -> None:
+    # End to end, no chain hides another and none needs a colour of its own.
+    chains, length = draws.shape
+    places = np.arange(draws.size).reshape(draws.shape)
+    # Without antialiasing the bitmap has few colours, and compresses several times better.
+    axes.plot(places.T, draws.T, color=BLUE, lw=0.4, rasterized=True, antialiased=False)
+    for start in places[1:, 0]:
+        axes.axvline(start, color=INK, lw=0.8)
+    axes.set_xticks(places.mean(axis=1), map(str, range(1, chains + 1)))
     if diverging.size:
         foot = axes.get_xaxis_transform()
-        axes.vlines(diverging, 0, 0.05, color=INK, lw=1, transform=foot, label="Divergence")
-    axes.set(xlabel="Draw (a colour for each chain)", ylabel=label(unit, 34))
+        axes.vlines(diverging, 0, 0.05, color=RED, lw=1, transform=foot, label="Divergence")
+    axes.set(xlabel=f"Chain ({length:,} draws each, in order)", ylabel=unit)
     # A heavy tail would flatten all other draws against the axis.
     if draws.min() > 0 and draws.max() > 20 * draws.min():
         log_scale(axes, "y", draws.min() / 1.2, draws.max() * 1.2)
@@ -73,8 +101,7 @@ def _ranks(axes: Axes, draws: Floats) -> None:
     counts = np.array([np.histogram(chain, edges)[0] for chain in ranks])
     scale, rows = 0.85 / counts.max(), np.arange(1, len(draws) + 1)
     for row, count in zip(rows, counts, strict=True):
-        colour = SERIES[(row - 1) % len(SERIES)]
-        axes.stairs(row + scale * count, edges, baseline=row, fill=True, color=colour, alpha=0.75)
-    axes.hlines(rows + scale * counts.mean(), 0, 100, color=GREY, lw=1, ls="--")
+        axes.stairs(row + scale * count, edges, baseline=row, fill=True, **BAND)
+    axes.hlines(rows + scale * counts.mean(), 0, 100, color=INK, lw=1, ls="--")
     axes.set_yticks(rows + 0.4, map(str, rows))
-    axes.set(xlabel="Rank among all draws (percentile)", ylabel="Chain")
+    axes.set(xlabel="Rank among all draws (percentile)", ylabel="Chain (bars count draws)")

@@ -5,7 +5,7 @@ import pandas as pd
 
 from stateprice.models.diffusion.result import DiffusionFit
 from stateprice.reports import references
-from stateprice.reports.diagnostics import summary_table
+from stateprice.reports.diagnostics import provenance, summary_tables
 from stateprice.reports.diffusion_charts import (
     bandwidth_charts,
     coefficient_charts,
@@ -13,16 +13,12 @@ from stateprice.reports.diffusion_charts import (
     index_charts,
     posterior_charts,
 )
-from stateprice.reports.page import Block, Bullets, Chart, Page, Section, Table
-from stateprice.reports.wording import number
+from stateprice.reports.page import Block, Chart, Page, Section, Table
+from stateprice.reports.sections import inferred_sections
+from stateprice.reports.wording import byline, number
 
 _HEADINGS = {"beta": "β", "beta_1": "β₁", "beta_2": "β₂", "gamma": "γ", "ratio": "β₁ / β₂"}
 _ROWS_ACROSS = 6
-_SAMPLERS = {
-    "nuts": "The draws came from PyMC's No-U-Turn sampler. R-hat and effective draws are ArviZ's.",
-    "quadrature": "The draws are independent, from the posterior on a grid. ArviZ's R-hat and effective "
-    "draws cannot fault those; the check `quadrature` judges the grid.",
-}
 
 
 def findings(fit: DiffusionFit) -> list[str]:
@@ -61,22 +57,25 @@ def curves(fit: DiffusionFit) -> dict[str, pd.DataFrame]:
 
 def page(fit: DiffusionFit) -> Page:
     sampler: list[Block] = [
-        _SAMPLERS[fit.posterior.sampler],
-        summary_table(fit.posterior.summary()),
+        provenance(fit.posterior.draws, fit.posterior.sampler),
+        *summary_tables(fit.posterior.summary()),
         *diagnostic_charts(fit).values(),
     ]
     return Page(
         title="Trend and diffusion of an index",
-        subtitle=f"{fit.source}: {fit._title()}" if fit.source else fit._title(),
+        subtitle=byline(fit.source, fit._title()),
+        about="A price history is split into a slow trend and the swings about it. The page asks whether the "
+        "swings are pulled back to the trend, at what speed β, and with what volatility γ. A step is one row "
+        "of the history, and “the paper” is that of Härdle and others (2001).",
         sections=[
             Section("Index and trend", list(index_charts(fit).values())),
             Section("Drift and variance", list(coefficient_charts(fit).values())),
             Section("Mean reversion and volatility", [*posterior_charts(fit).values(), _estimates(fit)]),
             *_bandwidth_sections(fit),
             Section("Sampler diagnostics", sampler),
-            *([Section("Inferred and assumed", [Bullets(fit.notes)])] if fit.notes else []),
+            *inferred_sections(fit.notes),
         ],
-        references=(references.HAERDLE_KLEINOW, references.VEHTARI),
+        references=(references.HAERDLE_KLEINOW, *references.of_sampler(fit.posterior.sampler)),
     )
 
 
@@ -107,7 +106,7 @@ def _bandwidth_sections(fit: DiffusionFit) -> list[Section]:
     spread = fit.across.index[np.linspace(0, len(fit.across) - 1, _ROWS_ACROSS).round().astype(int)]
     shown = fit.across.loc[sorted({*spread, fit.settings["bandwidth"]}), list(_HEADINGS)]
     cells = shown.map(number, digits=3).rename(columns=_HEADINGS, index=str)
-    table = Table("Estimates per step, by bandwidth", cells.reset_index(names="Bandwidth"))
+    table = Table("Estimates per step, by bandwidth", cells.reset_index(names="Bandwidth (steps)"))
     return [Section("Other bandwidths", [_balance_in_words(balance), *bandwidth_charts(fit).values(), table])]
 
 

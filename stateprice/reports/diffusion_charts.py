@@ -11,9 +11,21 @@ from stateprice._types import Floats
 from stateprice.models.diffusion.result import NULL_NAMES, DiffusionFit
 from stateprice.reports.diagnostics import chain_charts
 from stateprice.reports.page import Chart
-from stateprice.reports.style import BLUE, GREEN, GREY, INK, ORANGE, SKY, log_scale, time_axis
+from stateprice.reports.style import (
+    BAND,
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    histogram,
+    log_scale,
+    time_axis,
+)
+from stateprice.reports.wording import p_value
 
 _UNITS = {"beta": "Speed β (per step)", "gamma": "Volatility γ (per √step)"}
+_COEFFICIENTS = {"drift": "Drift (mean change per step)", "variance": "Variance of the change per step"}
 _BANDWIDTH = "Bandwidth of the trend (steps)"
 
 
@@ -25,7 +37,11 @@ def index_charts(fit: DiffusionFit) -> dict[str, Chart]:
             "some of the slow movement put back."
         )
     return {
-        "index": Chart("Index and trend", "On a log scale.", partial(_index, paths=fit.paths)),
+        "index": Chart(
+            "Index and trend",
+            "The price and its smooth trend, on a log scale.",
+            partial(_index, paths=fit.paths),
+        ),
         "normalised": Chart("Normalised index", caption, partial(_normalised, paths=fit.paths)),
     }
 
@@ -36,7 +52,7 @@ def coefficient_charts(fit: DiffusionFit) -> dict[str, Chart]:
         name: Chart(
             name.capitalize(),
             f"The local linear estimate with its uniform {band}, and the {NULL_NAMES[fit.settings['null']]} "
-            f"process's curve. The test, not the band, decides: p = {p:.2g}.",
+            f"process's curve. The test, not the band, decides: {p_value(p)}.",
             partial(_coefficient, curves=fit.coefficients.curves, name=name, band=band),
         )
         for name, p in (("drift", fit.p_drift), ("variance", fit.p_variance))
@@ -96,7 +112,7 @@ def _index(axes: Axes, paths: pd.DataFrame) -> None:
     levels = paths[["price", "trend"]].to_numpy()
     margin = (levels.max() / levels.min()) ** 0.04
     log_scale(axes, "y", levels.min() / margin, levels.max() * margin)
-    axes.set_ylabel("Price")
+    axes.set_ylabel("Price (units of the history)")
     time_axis(axes, paths.index)
 
 
@@ -104,21 +120,26 @@ def _normalised(axes: Axes, paths: pd.DataFrame) -> None:
     axes.plot(paths.index, paths["normalised"], color=BLUE, lw=0.6, label="Normalised", rasterized=True)
     if not paths["restored"].equals(paths["normalised"]):
         axes.plot(
-            paths.index, paths["restored"], color=ORANGE, lw=0.6, label="Restored", rasterized=True, zorder=1
+            paths.index,
+            paths["restored"],
+            color=ORANGE,
+            lw=2,
+            alpha=0.6,
+            label="Restored",
+            rasterized=True,
+            zorder=1,
         )
     axes.axhline(1, color=GREY, lw=0.8)
-    axes.set_ylabel("Price over trend")
+    axes.set_ylabel("Price over trend (a ratio)")
     time_axis(axes, paths.index)
 
 
 def _coefficient(axes: Axes, curves: pd.DataFrame, name: str, band: str) -> None:
     z = curves["index_level"]
-    axes.fill_between(
-        z, curves[f"{name}_lower"], curves[f"{name}_upper"], color=SKY, alpha=0.35, lw=0, label=band
-    )
+    axes.fill_between(z, curves[f"{name}_lower"], curves[f"{name}_upper"], label=band, **BAND)
     axes.plot(z, curves[name], color=BLUE, label="Estimate")
     axes.plot(z, curves[f"{name}_null"], color=ORANGE, ls="--", label="Null process")
-    axes.set(xlabel="Restored index", ylabel=f"{name.capitalize()} (per step)")
+    axes.set(xlabel="Restored index (price over trend)", ylabel=_COEFFICIENTS[name])
     if name == "drift":
         axes.axhline(0, color=GREY, lw=0.8)
     elif (positive := curves.filter(like=name).to_numpy()).min() > 0:
@@ -139,7 +160,7 @@ def _balance(axes: Axes, across: pd.DataFrame, chosen: int) -> None:
     axes.plot(across["ratio"], color=BLUE, label="β₁ / β₂")
     axes.axvline(chosen, color=INK, lw=1, ls=":", label="Bandwidth used")
     axes.axhline(1, color=GREY, lw=0.8)
-    axes.set(xlabel=_BANDWIDTH, ylabel="Ratio")
+    axes.set(xlabel=_BANDWIDTH, ylabel="β₁ / β₂ (a ratio)")
 
 
 def _rolling(axes: Axes, rolling: pd.DataFrame) -> None:
@@ -153,8 +174,7 @@ def _rolling(axes: Axes, rolling: pd.DataFrame) -> None:
 
 
 def _posterior(axes: Axes, draws: Floats, estimate: float, unit: str) -> None:
-    counts, edges = np.histogram(draws, 40, range=(draws.min(), np.quantile(draws, 0.998)))
-    axes.stairs(counts / draws.size / np.diff(edges), edges, fill=True, color=SKY, alpha=0.6, label="Draws")
+    histogram(axes, draws, 40, (draws.min(), np.quantile(draws, 0.998)), "Draws")
     axes.axvline(estimate, color=INK, lw=1, ls="--", label="By moments")
     axes.locator_params(axis="x", nbins=4)
-    axes.set(xlabel=unit, ylabel="Density")
+    axes.set(xlabel=unit, ylabel="Probability per unit of the parameter")

@@ -9,9 +9,11 @@ from matplotlib.axes import Axes
 from stateprice._types import Floats
 from stateprice.reports import references
 from stateprice.reports.page import Chart, Page, Section, Table
-from stateprice.reports.style import BLUE, GREY
+from stateprice.reports.style import BLUE, SKY, histogram
 from stateprice.reports.wording import chance, fixed, number
 from stateprice.spd.hypergeometric.sample_fit import HypergeometricSampleFit
+
+_VALUE = "Value (units of the sample)"
 
 
 def findings(fit: HypergeometricSampleFit) -> list[str]:
@@ -30,7 +32,11 @@ def findings(fit: HypergeometricSampleFit) -> list[str]:
 def charts(fit: HypergeometricSampleFit) -> dict[str, Chart]:
     return {
         "density": Chart("Density", "The fit over the sample's histogram.", partial(_density, fit=fit)),
-        "cdf": Chart("Distribution function", "The fit and the sample's own.", partial(_cdf, fit=fit)),
+        "cdf": Chart(
+            "Distribution function",
+            "The fitted probability below each value, over the sample's own share.",
+            partial(_cdf, fit=fit),
+        ),
     }
 
 
@@ -60,6 +66,8 @@ def page(fit: HypergeometricSampleFit) -> Page:
     return Page(
         title="Hypergeometric distribution of a sample",
         subtitle=f"{len(fit.sample):,} observations",
+        about="A flexible family of distributions, built on Kummer's hypergeometric function, is fitted to a "
+        "sample. Its forms run from the normal, with two parameters, to the full family.",
         sections=[Section("The distribution", list(charts(fit).values())), Section("The fit", tables)],
         references=(references.ABADIR_ROCKINGER,),
     )
@@ -74,18 +82,20 @@ def _grid(fit: HypergeometricSampleFit) -> Floats:
 
 
 def _density(axes: Axes, fit: HypergeometricSampleFit) -> None:
-    x, n = _grid(fit), len(fit.sample)
-    counts, edges = np.histogram(fit.sample, min(60, int(np.sqrt(n)) + 2), range=(x[0], x[-1]))
-    heights = counts / n / np.diff(edges)
-    axes.stairs(heights, edges, fill=True, color=GREY, alpha=0.35, label="Sample")
+    x, bins = _grid(fit), min(60, int(np.sqrt(len(fit.sample))) + 2)
+    heights = histogram(axes, fit.sample, bins, x[[0, -1]], "Sample")
     axes.plot(x, fit.pdf(x), color=BLUE, label="Fitted")
     # A density can be infinite at the edge of its support.
-    axes.set(xlabel="Value", ylabel="Density", ylim=(None, min(axes.get_ylim()[1], 2 * heights.max())))
+    axes.set(
+        xlabel=_VALUE,
+        ylabel="Probability per unit of value",
+        ylim=(None, min(axes.get_ylim()[1], 2 * heights.max())),
+    )
 
 
 def _cdf(axes: Axes, fit: HypergeometricSampleFit) -> None:
     x = _grid(fit)
     observed = np.searchsorted(fit.sample, x, side="right") / len(fit.sample)
-    axes.step(x, observed, where="post", color=GREY, label="Sample")
-    axes.plot(x, fit.cdf(x), color=BLUE, ls="--", label="Fitted")
-    axes.set(xlabel="Value", ylabel="Probability")
+    axes.step(x, observed, where="post", color=SKY, lw=3.5, alpha=0.6, label="Sample")
+    axes.plot(x, fit.cdf(x), color=BLUE, lw=1.2, label="Fitted")
+    axes.set(xlabel=_VALUE, ylabel="Probability below the value")

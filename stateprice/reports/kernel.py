@@ -1,17 +1,16 @@
 """The report of a `KernelFit`."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from stateprice.reports import density, references
 from stateprice.reports.kernel_charts import BAND_NAMES, density_grid, kernel_charts, preference_charts
-from stateprice.reports.kernel_physical import physical_charts, physical_section
-from stateprice.reports.kernel_words import extent, findings, p_value, title
-from stateprice.reports.page import Bullets, Chart, Page, Section, Table
+from stateprice.reports.kernel_physical import physical_charts, physical_references, physical_section
+from stateprice.reports.kernel_words import findings, title
+from stateprice.reports.page import Chart, Page, Section, Table
 from stateprice.reports.parametric import conditional
-from stateprice.reports.wording import number
+from stateprice.reports.sections import inferred_sections, prefixed
+from stateprice.reports.wording import number, p_value
 from stateprice.spd.banded import BandTest
 from stateprice.spd.kernel.result import KernelFit
 
@@ -60,15 +59,23 @@ def page(fit: KernelFit) -> Page:
     return Page(
         title=title(fit),
         subtitle=own.subtitle,
+        about="The pricing kernel is the state-price density q, read from option prices, over the physical "
+        "density p, read from past returns. If investors dislike risk it falls as the return rises. A "
+        "stretch where it rises is the pricing-kernel puzzle.",
         sections=[
-            Section("Densities and kernel", [drawn["densities"], drawn["kernel"], extent(fit)]),
+            Section("Densities and kernel", [drawn["densities"], drawn["kernel"]]),
             Section("Bands and tests", [*bands, _tests(fit)]),
             Section("Risk aversion and utility", [_PREFERENCES, *preference_charts(fit).values()]),
             physical_section(fit.physical),
-            Section("History: inferred and assumed", [Bullets(fit.notes)]),
-            *(replace(section, title=f"Options: {section.title.lower()}") for section in own.sections),
+            *prefixed("History", inferred_sections(fit.notes)),
+            *prefixed("Options", own.sections),
         ],
-        references=[references.HAERDLE_OKHRIN_WANG, references.GRITH_HAERDLE_PARK, *own.references],
+        references=[
+            references.HAERDLE_OKHRIN_WANG,
+            references.GRITH_HAERDLE_PARK,
+            *physical_references(fit.physical),
+            *own.references,
+        ],
     )
 
 

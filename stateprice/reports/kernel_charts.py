@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from scipy.integrate import cumulative_simpson
 
 from stateprice._types import Floats
+from stateprice.reports.kernel_physical import LOG_RETURN, draw_physical, physical_span
 from stateprice.reports.kernel_words import title
 from stateprice.reports.page import Chart
-from stateprice.reports.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, SKY, log_scale, shade_outside
+from stateprice.reports.style import BAND, BLUE, GREY, INK, ORANGE, log_scale, shade_outside
 from stateprice.spd.kernel.result import KernelFit
 
 BAND_NAMES = {"full": "Full", "asymptotic": "Asymptotic", "bootstrap": "Smooth bootstrap"}
-_RETURN = "Log return from the spot to expiry"
 # The axis follows the band only to this multiple of the estimate, or the curve would look flat.
 _REACH = 8
 
@@ -56,18 +56,18 @@ def preference_charts(fit: KernelFit) -> dict[str, Chart]:
         "relative_risk_aversion": Chart(
             "Relative risk aversion",
             "Minus the slope of the kernel's logarithm. It is negative where the kernel rises.",
-            partial(relative, unit="Relative risk aversion"),
+            partial(relative, unit="Relative risk aversion (no unit)"),
         ),
         "absolute_risk_aversion": Chart(
             "Absolute risk aversion",
             "Relative risk aversion over the price at expiry.",
-            partial(absolute, unit="Risk aversion per price unit"),
+            partial(absolute, unit="Risk aversion (per price unit)"),
         ),
         "utility": Chart(
             "Utility",
             "The kernel's integral over the gross return; its level and scale mean nothing. It is convex "
             "where the kernel rises.",
-            partial(utility, unit="Utility"),
+            partial(utility, unit="Utility (arbitrary scale)"),
         ),
     }
 
@@ -75,8 +75,7 @@ def preference_charts(fit: KernelFit) -> dict[str, Chart]:
 def density_grid(fit: KernelFit) -> Floats:
     """Log returns that span both densities."""
     quoted = np.log(fit.density.ppf([0.002, 0.998]) / fit.spot)
-    past = np.quantile(fit.physical.returns, [0.002, 0.998]) + fit.physical.bandwidth * np.array([-2, 2])
-    ends = np.concatenate([quoted, past, fit.log_returns[[0, -1]]])
+    ends = np.concatenate([quoted, physical_span(fit.physical), fit.log_returns[[0, -1]]])
     return np.linspace(ends.min(), ends.max(), 501)
 
 
@@ -88,13 +87,9 @@ def _power_utility(fit: KernelFit) -> Floats:
 
 
 def _densities(axes: Axes, fit: KernelFit) -> None:
-    grid, returns = density_grid(fit), fit.physical.returns
-    counts, edges = np.histogram(returns, 40, range=(grid[0], grid[-1]))
-    heights = counts / returns.size / np.diff(edges)
+    grid = density_grid(fit)
     axes.plot(grid, fit.state_price_pdf(grid), color=BLUE, label="State-price, q", zorder=3)
-    axes.plot(grid, fit.physical.pdf(grid), color=GREEN, ls="--", label="Physical, p", zorder=3)
-    axes.stairs(heights, edges, fill=True, color=GREEN, alpha=0.2, lw=0, label="Returns behind p")
-    axes.set(xlabel=_RETURN, ylabel="Probability per unit of log return", xlim=grid[[0, -1]])
+    draw_physical(axes, fit.physical, grid, color=INK, ls="--")
     shade_outside(axes, fit.log_returns[0], fit.log_returns[-1], "Kernel left out")
 
 
@@ -105,7 +100,7 @@ def _kernel(axes: Axes, fit: KernelFit) -> None:
 
 def _bands(axes: Axes, fit: KernelFit) -> None:
     _estimate(axes, fit, BAND_NAMES["full"])
-    for method, colour, dashes in (("asymptotic", ORANGE, "--"), ("bootstrap", PINK, ":")):
+    for method, colour, dashes in (("asymptotic", ORANGE, "--"), ("bootstrap", INK, ":")):
         band = fit.band(method=method)
         for side, name in (("lower", BAND_NAMES[method]), ("upper", None)):
             axes.plot(fit.log_returns, band[side], color=colour, ls=dashes, lw=1.2, label=name, zorder=4)
@@ -116,10 +111,10 @@ def _estimate(axes: Axes, fit: KernelFit, band_name: str) -> None:
     low, high = max(lower.min(), estimate.min() / _REACH), min(upper.max(), estimate.max() * _REACH)
     axes.plot(grid, estimate, color=BLUE, label="Kernel", zorder=3)
     limits = np.clip([lower, upper], low / 2, high * 2)
-    axes.fill_between(grid, *limits, color=SKY, alpha=0.4, lw=0, label=band_name)
+    axes.fill_between(grid, *limits, label=band_name, **BAND)
     axes.axhline(1, color=GREY, lw=0.6)
     log_scale(axes, "y", low / 1.1, high * 1.1)
-    axes.set(xlabel=_RETURN, ylabel="Kernel, q / p")
+    axes.set(xlabel=LOG_RETURN, ylabel="Kernel, q / p (a ratio)")
 
 
 def _preference(
@@ -128,4 +123,4 @@ def _preference(
     axes.plot(grid, curve(grid), color=BLUE, label="Estimate", zorder=3)
     axes.plot(grid, power, color=ORANGE, ls="--", label="Power fit")
     axes.axhline(0, color=INK, lw=0.6)
-    axes.set(xlabel=_RETURN, ylabel=unit)
+    axes.set(xlabel=LOG_RETURN, ylabel=unit)

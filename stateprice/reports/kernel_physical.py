@@ -1,18 +1,54 @@
 """How the physical density was estimated: its sample, its posterior and the sampler's diagnostics."""
 
 from functools import partial
+from typing import Any
 
+import numpy as np
+from matplotlib.axes import Axes
+
+from stateprice._types import Floats
 from stateprice.models.checks import summarize
-from stateprice.reports.diagnostics import chain_charts, summary_table
+from stateprice.reports import references
+from stateprice.reports.diagnostics import chain_charts, summary_tables
 from stateprice.reports.page import Block, Chart, Section
 from stateprice.reports.posterior import PSEUDO_LIKELIHOOD, prior_and_draws
+from stateprice.reports.style import histogram
 from stateprice.reports.wording import number
 from stateprice.spd.physical.density import PhysicalDensity
 
+LOG_RETURN = "Log return from the spot to expiry"
+RETURN_DENSITY = "Probability per unit of log return"
+_UNITS = {
+    "bandwidth": "Bandwidth (units of log return)",
+    "omega": "omega (squared daily log return)",
+    "rise": "rise (a weight)",
+    "fall": "fall (a weight)",
+    "memory": "memory (a weight)",
+}
 _GARCH = (
     "Tomorrow's variance is `omega`, plus today's squared return times `rise` or `fall` according to its "
     "sign, plus today's variance times `memory`. The bandwidth is a rule of thumb, with no posterior."
 )
+
+
+def physical_references(physical: PhysicalDensity) -> list[str]:
+    settings = physical.settings
+    return [
+        *references.PHYSICAL_METHODS[settings["physical"]],
+        *references.of_sampler(settings.get("sampler")),
+    ]
+
+
+def physical_span(physical: PhysicalDensity) -> Floats:
+    """The lowest and highest log return worth drawing."""
+    return np.quantile(physical.returns, [0.002, 0.998]) + physical.bandwidth * np.array([-2, 2])
+
+
+def draw_physical(axes: Axes, physical: PhysicalDensity, grid: Floats, **line: Any) -> None:
+    """p over a histogram of the returns behind it."""
+    axes.plot(grid, physical.pdf(grid), label="Physical, p", zorder=3, **line)
+    histogram(axes, physical.returns, 40, grid[[0, -1]], "Returns behind p")
+    axes.set(xlabel=LOG_RETURN, ylabel=RETURN_DENSITY, xlim=grid[[0, -1]])
 
 
 def physical_charts(physical: PhysicalDensity) -> dict[str, Chart]:
@@ -32,7 +68,7 @@ def physical_charts(physical: PhysicalDensity) -> dict[str, Chart]:
         )
     for name, draws in physical.draws.items():
         values = draws.to_numpy().reshape(draws.shape[:2])
-        charts |= chain_charts(str(name), str(name).capitalize(), values, physical.sample_stats)
+        charts |= chain_charts(str(name), _UNITS[str(name)], values, physical.sample_stats)
     return charts
 
 
@@ -49,5 +85,5 @@ def physical_section(physical: PhysicalDensity) -> Section:
             f"The bandwidth is the mean of its posterior (prior: {physical.prior.label}; sampler: "
             f"{physical.settings['sampler']}). {PSEUDO_LIKELIHOOD}"
         )
-    blocks: list[Block] = [opening, method, summary_table(summarize(physical.draws))]
+    blocks: list[Block] = [opening, method, *summary_tables(summarize(physical.draws))]
     return Section("Physical density", [*blocks, *physical_charts(physical).values()])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stateprice.reports.density_words import is_simulated
-from stateprice.reports.wording import chance, change, fixed
+from stateprice.reports.wording import chance, change, fixed, p_value
 from stateprice.spd.kernel.result import KernelFit
 
 
@@ -13,10 +13,6 @@ def title(fit: KernelFit) -> str:
 
 def findings(fit: KernelFit) -> list[str]:
     return [fit.verdict, _power(fit), _evidence(fit), extent(fit)]
-
-
-def p_value(value: float) -> str:
-    return "p < 0.001" if value < 0.001 else f"p = {fixed(value, 3 if value < 0.1 else 2)}"
 
 
 def _power(fit: KernelFit) -> str:

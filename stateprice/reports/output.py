@@ -21,6 +21,7 @@ from stateprice.reports import (
     hypergeometric_sample,
     kernel,
     panel,
+    physical,
     shape,
     study,
     surface,
@@ -35,6 +36,7 @@ from stateprice.spd.density_fit import DensityFit
 from stateprice.spd.hypergeometric.sample_fit import HypergeometricSampleFit
 from stateprice.spd.kernel.result import KernelFit
 from stateprice.spd.panel.result import PanelFit
+from stateprice.spd.physical.density import PhysicalDensity
 from stateprice.spd.surface.result import SurfaceFit
 from stateprice.studies.study import Study
 
@@ -59,6 +61,7 @@ _REPORTERS: dict[type[Result], Reporter] = {
     HypergeometricSampleFit: hypergeometric_sample,
     KernelFit: kernel,
     PanelFit: panel,
+    PhysicalDensity: physical,
     ShapeFit: shape,
     SurfaceFit: surface,
     Study: study,
@@ -81,6 +84,8 @@ def plot(result: Result, kind: str | None = None) -> Figure:
           and those of a bandwidth.
         - A pricing kernel: "kernel", "densities", "bands", "relative_risk_aversion",
           "absolute_risk_aversion", "utility" and those of the physical density's bandwidth.
+        - A physical density: "density", "interval", "trace", "rank" and, unless by GARCH, "bandwidth".
+        - A comparison: "density", "log_density" and, beyond three methods, "others" and "log_others".
         - A surface: "surface", "smiles", "density", "delta", "gamma" (at a reported maturity in days, as in
           "density:28") and those of its bandwidths.
         - A panel: "fan", "fan_returns", "volatility", "sd", "skewness", "kurtosis", "falls", "rises"; with

@@ -1,6 +1,6 @@
 """A report as plain data. Every string is text, never markup, and nothing is drawn until it is shown."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -12,12 +12,16 @@ from stateprice._result import Check
 
 @dataclass(frozen=True)
 class Chart:
-    """One panel. Charts that follow each other in a section stand side by side where there is room."""
+    """One panel. Charts that follow each other in a section stand side by side where there is room.
+
+    One that lists names down its y axis gives their number as `rows`, and grows to hold them.
+    """
 
     kind: ClassVar[str] = "chart"
     title: str
     caption: str
     draw: Callable[[Axes], None]
+    rows: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +50,13 @@ class Verdicts:
     checks: Sequence[Check]
 
 
-Block = str | Chart | Table | Bullets | Verdicts
+@dataclass(frozen=True)
+class Terms:
+    kind: ClassVar[str] = "terms"
+    meanings: Mapping[str, str]
+
+
+Block = str | Chart | Table | Bullets | Verdicts | Terms
 
 
 @dataclass(frozen=True)
@@ -59,9 +69,13 @@ class Section:
 
 @dataclass(frozen=True, kw_only=True)
 class Page:
-    """What is particular to one result's report. Findings, checks and settings are added to every page."""
+    """What is particular to one result's report. Findings, checks and settings are added to every page.
+
+    `about` tells a reader who was handed the page what it is of, before any figure.
+    """
 
     title: str
     subtitle: str
+    about: str
     sections: Sequence[Section]
     references: Sequence[str]

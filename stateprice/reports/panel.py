@@ -1,14 +1,11 @@
 """The report of a `PanelFit`, with that of its shape invariant model if it has one."""
 
-from dataclasses import replace
-
 import pandas as pd
 
 from stateprice.models.shape.inputs import name
 from stateprice.models.shape.result import ShapeFit
 from stateprice.reports import references, shape
-from stateprice.reports.kernel_words import p_value
-from stateprice.reports.page import Block, Bullets, Chart, Page, Section, Table
+from stateprice.reports.page import Block, Chart, Page, Section, Table
 from stateprice.reports.panel_charts import (
     calibration_charts,
     fan_charts,
@@ -16,7 +13,8 @@ from stateprice.reports.panel_charts import (
     moment_charts,
     tail_charts,
 )
-from stateprice.reports.wording import chance, fixed, number
+from stateprice.reports.sections import inferred_sections, prefixed
+from stateprice.reports.wording import byline, chance, fixed, number, p_value
 from stateprice.spd.panel.calibration import Berkowitz
 from stateprice.spd.panel.result import PanelFit
 
@@ -33,6 +31,7 @@ _SERIES = {
     "power_coverage": "Power kernel inside the band",
     "band_width": "Width of the band",
 }
+_PERCENTAGES = ["atm_volatility", "model_free_volatility", "fall_10%", "power_coverage"]
 
 
 def findings(fit: PanelFit) -> list[str]:
@@ -69,10 +68,8 @@ def page(fit: PanelFit) -> Page:
         "Moments": [*moment_charts(fit).values()],
         "Tail probabilities": [*tail_charts(fit).values()],
     }
-    cited = [references.BREEDEN_LITZENBERGER, references.ROOKLEY, references.ZHANG_BROOKS_KING]
     if indicators := indicator_charts(fit):
         blocks["Pricing kernels"] = [_puzzle(fit.series), *indicators.values()]
-        cited.append(references.HAERDLE_OKHRIN_WANG)
     if fit.calibration is not None:
         test = [] if fit.calibration.test is None else [_berkowitz(fit.calibration.test)]
         blocks["Against what happened"] = [fit.calibration.verdict, *calibration_charts(fit).values(), *test]
@@ -80,16 +77,28 @@ def page(fit: PanelFit) -> Page:
         blocks["Dates that failed"] = [_failures(fit.failed)]
     sections = [Section(*each) for each in blocks.items()]
     if fit.shape is not None:
-        sections += [
-            replace(each, title=f"Shape: {each.title.lower()}") for each in shape.sections(fit.shape)
-        ]
-        cited += shape.page(fit.shape).references
+        sections += prefixed("Shape", shape.sections(fit.shape))
     return Page(
         title="The option market through time",
-        subtitle=f"{fit.source}: {fit._title()}" if fit.source else fit._title(),
-        sections=[*sections, *([Section("Inferred and assumed", [Bullets(fit.notes)])] if fit.notes else [])],
-        references=cited,
+        subtitle=byline(fit.source, fit._title()),
+        about="Option prices imply a probability for each later price of the underlying: the state-price "
+        "density. Here it is estimated on each quote date, for about the same time ahead, the horizon.",
+        sections=[*sections, *inferred_sections(fit.notes)],
+        references=_cited(fit),
     )
+
+
+def _cited(fit: PanelFit) -> list[str]:
+    method = fit.settings.get("method", "rookley")
+    cited = list(references.DENSITY_METHODS[method])
+    if method in ("rookley", "call-price") and fit.settings.get("bandwidth") is None:
+        cited.append(references.ZHANG_BROOKS_KING)
+    if not fit.kernel_curves.empty:
+        physical = references.PHYSICAL_METHODS[fit.settings.get("physical", "kernel")]
+        cited += [references.HAERDLE_OKHRIN_WANG, *physical]
+    if fit.calibration is not None and fit.calibration.test is not None:
+        cited.append(references.BERKOWITZ)
+    return cited + ([] if fit.shape is None else shape.cited(fit.shape))
 
 
 def _beliefs(series: pd.DataFrame) -> str:
@@ -125,7 +134,11 @@ def _shape_findings(model: ShapeFit) -> list[str]:
 
 
 def _medians(fit: PanelFit) -> Table:
-    cells = fit.summary()[["median", "min", "max"]].map(number, digits=3).rename(index=_SERIES)
+    figures = fit.summary()[["median", "min", "max"]]
+    cells = figures.map(number, digits=3)
+    shares = figures.index.intersection(_PERCENTAGES)
+    cells.loc[shares] = figures.loc[shares].map("{:.1%}".format)
+    cells = cells.rename(index=_SERIES)
     cells.columns = ["Median", "Lowest", "Highest"]
     return Table("Across the dates", cells.reset_index(names="Series"))
 
@@ -138,9 +151,7 @@ def _berkowitz(test: Berkowitz) -> Table:
     ]
     return Table(
         f"Berkowitz's test on {test.count:,} outcomes",
-        pd.DataFrame(
-            rows, columns=["Normal scores of the transforms", "Found", "If the forecasts are right"]
-        ),
+        pd.DataFrame(rows, columns=["The outcomes as normal scores", "Found", "If the forecasts are right"]),
         f"The likelihood-ratio statistic of all three is {fixed(test.statistic)} ({p_value(test.p_value)}).",
     )
 

@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from stateprice.reports.page import Chart
-from stateprice.reports.style import BLUE, GREY, INK, ORANGE, SERIES, SKY, time_axis
+from stateprice.reports.style import BAND, BLUE, GREY, INK, LINES, time_axis
 from stateprice.spd.panel.result import TAIL_COLUMNS, PanelFit
 
-_DASHES = ("-", "--", ":")
 _MOST_MARKS = 100
 
 
@@ -25,7 +25,7 @@ def fan_charts(fit: PanelFit) -> dict[str, Chart]:
             partial(_fan, fit=fit, relative=False),
         ),
         "fan_returns": Chart(
-            "The same, as returns",
+            "Fan chart of returns",
             "Measured from each date's spot, so that the densities' width and skew stand out.",
             partial(_fan, fit=fit, relative=True),
         ),
@@ -39,22 +39,22 @@ def moment_charts(fit: PanelFit) -> dict[str, Chart]:
         "volatility": Chart(
             "Volatility",
             "The model-free volatility uses the whole density, as the VIX does.",
-            partial(lines, columns=volatilities, unit="Volatility a year", percent=True),
+            partial(lines, columns=volatilities, unit="Volatility (% a year)", percent=True),
         ),
         "sd": Chart(
             "Standard deviation",
             "Of the log return. It is not annualised, so it moves with the days to the horizon.",
-            partial(lines, columns={"sd": ""}, unit="Standard deviation", percent=True),
+            partial(lines, columns={"sd": ""}, unit="Standard deviation (%)", percent=True),
         ),
         "skewness": Chart(
             "Skewness",
             "Of the log return. Below zero, large falls are priced as likelier than large rises.",
-            partial(lines, columns={"skewness": ""}, unit="Skewness"),
+            partial(lines, columns={"skewness": ""}, unit="Skewness (0 if symmetric)"),
         ),
         "kurtosis": Chart(
             "Kurtosis",
             "Of the log return. Like the skewness, it leans on the tails beyond the last quotes.",
-            partial(lines, columns={"kurtosis": ""}, unit="Kurtosis"),
+            partial(lines, columns={"kurtosis": ""}, unit="Kurtosis (3 if normal)"),
         ),
     }
 
@@ -67,7 +67,7 @@ def tail_charts(fit: PanelFit) -> dict[str, Chart]:
         charts[f"{side}s"] = Chart(
             f"Probability of a {side}",
             "From the forward to the horizon. These are prices of insurance, so they hold a risk premium.",
-            partial(_lines, fit=fit, columns=columns, unit="Risk-neutral probability", percent=True),
+            partial(_lines, fit=fit, columns=columns, unit="Risk-neutral probability (%)", percent=True),
         )
     return charts
 
@@ -80,12 +80,12 @@ def indicator_charts(fit: PanelFit) -> dict[str, Chart]:
         "power_coverage": Chart(
             "Power kernel inside the band",
             "The share of the kernel's range on which its 95% uniform band holds the nearest power kernel.",
-            partial(lines, columns={"power_coverage": ""}, unit="Share of the range", percent=True),
+            partial(lines, columns={"power_coverage": ""}, unit="Share of the range (%)", percent=True),
         ),
         "band_width": Chart(
             "Width of the band",
             "The band's mean width. A wide band holds a power kernel, and much else.",
-            partial(lines, columns={"band_width": ""}, unit="Mean width"),
+            partial(lines, columns={"band_width": ""}, unit="Mean width (units of the kernel)"),
         ),
     }
 
@@ -119,22 +119,25 @@ def _fan(axes: Axes, fit: PanelFit, relative: bool) -> None:
     fan = _every_date(fit, shown(fit.fan))
     levels = list(fan.columns)
     for i, (low, high) in enumerate(zip(levels[: len(levels) // 2], levels[::-1], strict=False)):
-        colour = (BLUE, 0.12 + 0.08 * i)
-        axes.fill_between(fan.index, fan[low], fan[high], color=colour, lw=0.5, label=f"{high - low:.0%}")
+        # Opaque, so that nested ranges have the shades that the legend shows.
+        colour = 1 - (0.16 + 0.18 * i) * (1 - np.array(to_rgb(BLUE)))
+        axes.fill_between(
+            fan.index, fan[low], fan[high], color=colour, lw=0.5, label=f"{high - low:.0%} range"
+        )
     axes.plot(fan[0.5], color=BLUE, lw=1, label="Median")
     if fit.calibration is not None and len(outcomes := fit.calibration.transforms):
         axes.plot(shown(outcomes[["realised"]]), "o", color=INK, ms=2.5, label="Outcome")
     if relative:
         _percent_axis(axes)
-    axes.set_ylabel("Return to the horizon" if relative else "Price at the horizon")
+    axes.set_ylabel("Return to the horizon (%)" if relative else "Price at the horizon (price units)")
     time_axis(axes, fan.index)
 
 
 def _lines(axes: Axes, fit: PanelFit, columns: Mapping[str, str], unit: str, percent: bool = False) -> None:
     series = _every_date(fit, fit.series)
     mark = "." if len(series) <= _MOST_MARKS else ""
-    for (column, name), colour, dashes in zip(columns.items(), SERIES, _DASHES, strict=False):
-        axes.plot(series[column], color=colour, ls=dashes, lw=1.2, marker=mark, ms=4, label=name)
+    for (column, name), style in zip(columns.items(), LINES, strict=False):
+        axes.plot(series[column], lw=1.2, marker=mark, ms=4, label=name, **style)
     if percent:
         _percent_axis(axes)
     axes.set_ylabel(unit)
@@ -143,11 +146,15 @@ def _lines(axes: Axes, fit: PanelFit, columns: Mapping[str, str], unit: str, per
 
 def _transforms(axes: Axes, transforms: pd.DataFrame) -> None:
     edges = np.linspace(0, 1, 11 if len(transforms) >= 40 else 6)
-    for rows, colour, name in (
-        (transforms, SKY, "All dates"),
-        (transforms[transforms["tested"]], ORANGE, "Not overlapping"),
+    for rows, style, name in (
+        (transforms, BAND, "All dates"),
+        (
+            transforms[transforms["tested"]],
+            {"fc": "none", "ec": BLUE, "lw": 1, "hatch": "///"},
+            "Not overlapping",
+        ),
     ):
-        axes.stairs(np.histogram(rows["pit"], edges)[0], edges, fill=True, color=colour, lw=0, label=name)
+        axes.stairs(np.histogram(rows["pit"], edges)[0], edges, fill=True, label=name, **style)
     axes.axhline(len(transforms) / (edges.size - 1), color=GREY, lw=1, ls="--", label="Level, for all dates")
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-    axes.set(xlabel="Probability integral transform", ylabel="Dates")
+    axes.set(xlabel="Probability below the outcome", ylabel="Number of dates")

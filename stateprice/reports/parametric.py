@@ -5,12 +5,19 @@ import math
 import pandas as pd
 
 from stateprice.reports import references
-from stateprice.reports.diagnostics import chain_charts, summary_table
+from stateprice.reports.diagnostics import chain_charts, provenance, summary_tables
 from stateprice.reports.page import Block, Chart, Section, Table
 from stateprice.reports.wording import fixed, number
 from stateprice.spd.estimator import Estimator
 from stateprice.spd.parametric.estimator import Parametric
 
+# Only the hypergeometric family has a posterior, and only this sampler draws from it.
+_SAMPLER = "nuts"
+_HYPERGEOMETRIC_UNITS = (
+    "`w` is the weight of the asymmetric part, `a2`, `a3` and `b3` its shape, `m1` its start and `reach` "
+    "its extent; `s` is the normal part's width. The last three are in at-the-money standard deviations."
+)
+_OTHER_UNITS = "A total volatility is not annualised, and a mean is a multiple of the forward."
 _COLUMNS = {
     "estimate": "Least squares",
     "se": "Standard error",
@@ -29,9 +36,9 @@ def conditional(estimator: Estimator) -> str:
 
 
 def parametric_references(estimator: Estimator) -> list[str]:
-    if not isinstance(estimator, Parametric):
+    if not isinstance(estimator, Parametric) or estimator.posterior is None:
         return []
-    return [references.ABADIR_ROCKINGER, *([references.VEHTARI] if estimator.posterior else [])]
+    return references.of_sampler(_SAMPLER)
 
 
 def parametric_tables(estimator: Estimator) -> dict[str, pd.DataFrame]:
@@ -49,7 +56,9 @@ def parametric_charts(estimator: Estimator) -> dict[str, Chart]:
     charts: dict[str, Chart] = {}
     for name, draws in estimator.posterior.draws.items():
         if draws.ndim == 2:
-            charts |= chain_charts(str(name), str(name), draws.to_numpy(), estimator.posterior.sample_stats)
+            charts |= chain_charts(
+                str(name), f"{name} (no unit)", draws.to_numpy(), estimator.posterior.sample_stats
+            )
     return charts
 
 
@@ -68,9 +77,9 @@ def parametric_sections(estimator: Estimator) -> list[Section]:
     ]
     if estimator.posterior:
         blocks: list[Block] = [
-            "The density is the posterior's mean, and its band has the posterior's covariance. R-hat and "
-            "effective draws are ArviZ's, and the result's `idata` holds the draws.",
-            summary_table(estimator.posterior.summary()),
+            "The density is the posterior's mean, and its band has the posterior's covariance. "
+            + provenance(estimator.posterior.draws, _SAMPLER),
+            *summary_tables(estimator.posterior.summary()),
             *parametric_charts(estimator).values(),
         ]
         sections.append(Section("Sampler diagnostics", blocks))
@@ -91,7 +100,7 @@ def _parameters(estimator: Parametric) -> Table:
         "Estimates",
         cells.reset_index(names="Parameter"),
         "Standard errors allow each quote its own variance, and take the quotes' errors as independent. "
-        "A total volatility is not annualised, and a mean is a multiple of the forward.",
+        + (_HYPERGEOMETRIC_UNITS if "hypergeometric" in estimator.family else _OTHER_UNITS),
     )
 
 

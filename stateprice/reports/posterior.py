@@ -11,25 +11,17 @@ from stateprice._types import Floats
 from stateprice.models.bandwidth_fit import BandwidthFit
 from stateprice.models.priors import Prior
 from stateprice.models.profile import profile
-from stateprice.reports import references
-from stateprice.reports.diagnostics import chain_charts, summary_table
+from stateprice.reports.diagnostics import chain_charts, provenance, summary_tables
 from stateprice.reports.page import Chart, Section, Table
-from stateprice.reports.style import BLUE, GREY, INK, ORANGE, SKY, label, log_scale, shade_outside
+from stateprice.reports.style import BAND, BLUE, GREY, INK, ORANGE, SKY, log_scale, shade_outside
 from stateprice.reports.wording import chance, fixed, number
 
-REFERENCES = (references.ZHANG_BROOKS_KING, references.VEHTARI)
 PSEUDO_LIKELIHOOD = (
     "The likelihood is a cross-validation pseudo-likelihood: it scores a bandwidth by how well each "
     "observation is predicted from the others. Its intervals describe the bandwidth, not the fitted curve."
 )
-_SIGMA = "Sigma (error at weight one)"
+_SIGMA = "Sigma, the error at weight one (units of the response)"
 _MAX_PAIRS, _MAX_MODES = 6, 8
-_SAMPLERS = {
-    "nuts": "PyMC's No-U-Turn sampler",
-    "metropolis": "random-walk Metropolis",
-    "laplace": "independence Metropolis",
-    "nutpie": "nutpie's No-U-Turn sampler",
-}
 
 
 def posterior_charts(fit: BandwidthFit) -> dict[str, Chart]:
@@ -98,22 +90,15 @@ def diagnostic_charts(fit: BandwidthFit) -> dict[str, Chart]:
 
 
 def diagnostics_section(fit: BandwidthFit) -> Section:
-    chains, draws = fit.draws["sigma"].shape
-    opening = (
-        f"{chains} × {draws:,} draws (chains × length) came from {_SAMPLERS.get(fit.sampler, fit.sampler)}. "
-        f"{fit.reason} "
-    )
-    if fit.sampler == "quadrature":
-        opening += "R-hat and effective draws cannot fault those; the check `quadrature` judges the grid. "
-    opening += "R-hat and effective draws are ArviZ's, and the result's `idata` holds the draws."
+    opening = provenance(fit.draws, fit.sampler, fit.reason)
     return Section(
-        "Sampler diagnostics", [opening, summary_table(fit.summary()), *diagnostic_charts(fit).values()]
+        "Sampler diagnostics", [opening, *summary_tables(fit.summary()), *diagnostic_charts(fit).values()]
     )
 
 
 def bandwidth_axis(axes: Axes, name: str, low: float, high: float) -> None:
     log_scale(axes, "x", low, high)
-    axes.set_xlabel(label(_unit(name)))
+    axes.set_xlabel(_unit(name))
 
 
 def shade_cuts(axes: Axes, fit: BandwidthFit) -> None:
@@ -148,16 +133,14 @@ def _prior_and_posterior(axes: Axes, fit: BandwidthFit) -> None:
 def _close_up(axes: Axes, fit: BandwidthFit, j: int) -> None:
     t = np.log(fit.draws["bandwidth"].to_numpy()[..., j].ravel())
     counts, edges = np.histogram(t, 40, range=tuple(np.quantile(t, [0.005, 0.995])))
-    axes.stairs(
-        counts / t.size / np.diff(edges), np.exp(edges), fill=True, color=SKY, alpha=0.6, label="Draws"
-    )
+    axes.stairs(counts / t.size / np.diff(edges), np.exp(edges), fill=True, label="Draws", **BAND)
     if len(fit.names) == 1:
         fine = np.linspace(edges[0], edges[-1], 200)
         axes.plot(np.exp(fine), profile(fit).posterior.pdf(fine), color=BLUE, label="By quadrature")
     axes.axvline(fit.bandwidth[j], color=INK, lw=1, ls="--", label="Estimate")
     margin = 0.04 * np.ptp(edges)
     bandwidth_axis(axes, fit.names[j], np.exp(edges[0] - margin), np.exp(edges[-1] + margin))
-    axes.set_ylabel("Density (per unit of log bandwidth)")
+    axes.set_ylabel("Probability per unit of log bandwidth")
 
 
 def _prior_and_draws(axes: Axes, fit: BandwidthFit, j: int) -> None:
@@ -176,9 +159,9 @@ def prior_and_draws(
     log_prior = prior.family().log_density(np.tile(grid[:, None] - scale, prior.scale.size))[:, j]
     axes.plot(np.exp(grid), np.exp(log_prior - log_prior.max()), color=GREY, ls=":", label="Prior")
     axes.stairs(
-        counts / counts.max(), np.exp(edges), fill=True, color=BLUE, lw=0.8, ec=BLUE, label="Posterior"
+        counts / counts.max(), np.exp(edges), fill=True, fc=(SKY, 0.45), lw=0.8, ec=BLUE, label="Posterior"
     )
-    axes.axvline(np.exp(reference), color=ORANGE, lw=1.2, ls="--", label=mark[0])
+    axes.axvline(np.exp(reference), color=INK, lw=1, ls="--", label=mark[0])
     bandwidth_axis(axes, name, *np.exp(grid[[0, -1]]))
     shade_outside(axes, prior.lower[j], prior.upper[j], "Cut from the prior")
     axes.set(ylabel="Density (share of its peak)", ylim=(0, 1.05))
@@ -187,5 +170,6 @@ def prior_and_draws(
 def _pair(axes: Axes, x: Floats, y: Floats, units: tuple[str, str]) -> None:
     axes.plot(x, y, ".", color=BLUE, ms=4, mew=0, alpha=0.35, rasterized=True)
     for which, values in (("x", x), ("y", y)):
-        log_scale(axes, which, values.min() / 1.02, values.max() * 1.02)
-    axes.set(xlabel=label(units[0]), ylabel=label(units[1], 34))
+        margin = 1.02 * (values.max() / values.min()) ** 0.02
+        log_scale(axes, which, values.min() / margin, values.max() * margin)
+    axes.set(xlabel=units[0], ylabel=units[1])

@@ -1,5 +1,7 @@
 """The account of a chain: which quotes were used, which were dropped, and what was inferred."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from stateprice.market.chain import Chain
@@ -27,6 +29,13 @@ MEANINGS: dict[str, str] = {
 }
 
 
+def dropped_table(counts: pd.Series, meanings: Mapping[str, str]) -> Table:
+    rows = [(why, f"{count:,}", meanings.get(str(why), "")) for why, count in counts.items() if count]
+    cells = pd.DataFrame(rows, columns=["Reason", "Quotes", "Meaning"])
+    note = "Each quote counts under the first reason that applies. The result's `dropped` lists them all."
+    return Table("Dropped quotes", cells, note, prose=["Meaning"])
+
+
 def quotes_section(chain: Chain) -> Section:
     strikes, used, dropped = chain.quotes["strike"], len(chain.quotes), len(chain.dropped)
     blocks: list[Block] = [
@@ -34,10 +43,7 @@ def quotes_section(chain: Chain) -> Section:
         f"from {strikes.min():,.8g} to {strikes.max():,.8g}."
     ]
     if dropped:
-        rows = [(why, f"{n:,}", MEANINGS.get(str(why), "")) for why, n in chain.drop_counts().items() if n]
-        cells = pd.DataFrame(rows, columns=["Reason", "Quotes", "Meaning"])
-        note = "Each quote counts under the first reason that applies. The result's `dropped` lists them all."
-        blocks.append(Table("Dropped quotes", cells, note, prose=["Meaning"]))
+        blocks.append(dropped_table(chain.drop_counts(), MEANINGS))
     return Section("Quotes used and dropped", blocks)
 
 

@@ -12,7 +12,7 @@ from stateprice._types import Floats
 from stateprice.models.bandwidth_fit import BandwidthFit
 from stateprice.models.table_fit import TableFit
 from stateprice.reports.page import Chart, Table
-from stateprice.reports.style import BLUE, GREY, INK, MANY_MARKS, ORANGE, SKY, label
+from stateprice.reports.style import BAND, BLUE, GREY, INK, MANY_MARKS, ORANGE
 from stateprice.reports.wording import fixed, number
 
 _GRID = 120
@@ -109,12 +109,10 @@ def _slice(axes: Axes, fit: BandwidthFit, slices: Callable[[], pd.DataFrame], j:
     else:
         residuals = fit.y - left_out(fit, fit.bandwidth)
         _dots(axes, x, np.interp(x, grid, band["estimate"]) + residuals, "Partial residuals")
-    axes.fill_between(
-        grid, band["lower"], band["upper"], color=SKY, alpha=0.5, lw=0, zorder=2, label="95% interval"
-    )
+    axes.fill_between(grid, band["lower"], band["upper"], zorder=2, label="95% interval", **BAND)
     axes.plot(grid, band["estimate"], color=BLUE, label="Bayesian")
     axes.plot(grid, band["reference"], color=ORANGE, ls="--", label="Reference rule")
-    axes.set(xlabel=label(fit.names[j]), ylabel=label(response(fit), 34))
+    axes.set(xlabel=fit.names[j], ylabel=response(fit))
 
 
 def _scaled_residuals(fit: BandwidthFit) -> tuple[Floats, Floats]:
@@ -122,10 +120,14 @@ def _scaled_residuals(fit: BandwidthFit) -> tuple[Floats, Floats]:
     return predicted, (fit.y - predicted) * np.sqrt(fit.weights)
 
 
+def _residual_unit(fit: BandwidthFit) -> str:
+    return f"Left-out residual (units of {response(fit)})"
+
+
 def _residuals(axes: Axes, fit: BandwidthFit) -> None:
     _dots(axes, *_scaled_residuals(fit))
     axes.axhline(0, color=INK, lw=1)
-    axes.set(xlabel=label(f"Left-out prediction of {response(fit)}"), ylabel="Left-out residual")
+    axes.set(xlabel=f"Left-out prediction of {response(fit)}", ylabel=_residual_unit(fit))
 
 
 def _quantiles(axes: Axes, fit: BandwidthFit) -> None:
@@ -136,4 +138,4 @@ def _quantiles(axes: Axes, fit: BandwidthFit) -> None:
     quartiles = np.array([0.25, 0.75])
     line = np.interp(ndtri(quartiles), normal, residuals)
     axes.axline(*zip(ndtri(quartiles), line, strict=True), color=INK, lw=1)
-    axes.set(xlabel="Normal quantile", ylabel="Left-out residual")
+    axes.set(xlabel="Normal quantile (standard deviations)", ylabel=_residual_unit(fit))

@@ -4,6 +4,7 @@ import re
 from base64 import b64encode
 from collections.abc import Sequence
 from functools import cache
+from html import unescape
 from itertools import groupby
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
@@ -22,7 +23,7 @@ def render(result: Result, findings: Sequence[str], page: Page) -> str:
         findings=findings,
         checks=result.checks,
         failed=[check for check in result.checks if not check.passed],
-        sections=[*page.sections, *closing_sections(result, page.references)],
+        sections=[*page.sections, *closing_sections(result, findings, page)],
     )
 
 
@@ -45,11 +46,16 @@ def _runs(blocks: Sequence[Block]) -> list[tuple[str, list[Block]]]:
     return [(kind, list(run)) for kind, run in runs]
 
 
-def _image(chart: Chart) -> str:
+def _image(chart: Chart) -> Markup:
     # As an image, each SVG keeps its ids and styles to itself.
-    return "data:image/svg+xml;base64," + b64encode(svg(chart)).decode()
+    drawn = svg(chart)
+    words = [unescape(title) for title in re.findall("<title>(.*?)</title>", drawn.decode())]
+    return Markup('<img src="data:image/svg+xml;base64,{}" alt="{}">').format(
+        b64encode(drawn).decode(), " ".join([f"Chart: {chart.title}.", *words])
+    )
 
 
 def _prose(text: str) -> Markup:
-    """Escaped text, with the names that messages put in backticks set as code."""
-    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+    """Escaped text, with the names that messages put in backticks set as code, and dates on one line."""
+    html = re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text)))
+    return Markup(re.sub(r"(?<![\w-])\d{4}-\d\d-\d\d\b", r"<time>\g<0></time>", html))

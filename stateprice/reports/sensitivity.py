@@ -11,17 +11,16 @@ from matplotlib.axes import Axes
 
 from stateprice.models.sensitivity_result import MATERIAL, POWER_SCALED, Sensitivity
 from stateprice.models.sensitivity_weights import FLAGGED
+from stateprice.reports import references
 from stateprice.reports.page import Block, Chart, Page, Section, Table
 from stateprice.reports.style import BLUE, GREY, ORANGE, SHADE, label
 from stateprice.reports.wording import fixed, number
 
-_REFERENCES = (
-    "Kallioinen, N., Paananen, T., Bürkner, P.-C. and Vehtari, A. (2024). Detecting and diagnosing prior and "
-    "likelihood sensitivity with power-scaling. Statistics and Computing 34.",
-    "Vehtari, A. et al. (2024). Pareto smoothed importance sampling. "
-    "Journal of Machine Learning Research 25.",
+_LONGEST = 26
+_SYMBOLS = (
+    "λ sets the scale of the bandwidth's prior. p and ν set the prior of the error's variance, and S is the "
+    "sum of squared left-out errors. "
 )
-_LONGEST = 30
 _RULE = (
     "Each change is measured in the figure's own 95% margin of error. The result is called sensitive if "
     "another prior moves a figure by more than half of that, which is about one standard error. "
@@ -48,12 +47,11 @@ class StudyReporter:
 
     def page(self, study: Sensitivity) -> Page:
         page = self.reporter_of(study.fit).page(study.fit)
-        blocks: list[Block] = [study.verdict, _RULE, *_charts(study).values(), _variants(study)]
-        # The paragraphs between the tables give each the page's whole width.
-        blocks += ["Each figure's range shows what quoting one prior alone would hide.", _ranges(study)]
-        blocks += ["Power-scaling asks how each parameter responds to a small change.", _powers(study)]
+        tables = [_variants(study), _ranges(study), _powers(study)]
+        blocks: list[Block] = [study.verdict, _RULE, *_charts(study).values(), *tables]
         sections = [*page.sections, Section("Sensitivity to the prior", blocks)]
-        return replace(page, sections=sections, references=[*page.references, *_REFERENCES])
+        cited = [*page.references, references.KALLIOINEN, references.VEHTARI_PARETO]
+        return replace(page, sections=sections, references=cited)
 
 
 def _prior_effects(study: Sensitivity) -> pd.DataFrame:
@@ -63,22 +61,25 @@ def _prior_effects(study: Sensitivity) -> pd.DataFrame:
 
 def _charts(study: Sensitivity) -> dict[str, Chart]:
     effects = _prior_effects(study).dropna(subset="shift")
+    largest = study.summary().dropna(subset="shift").reset_index()
     band = "Inside the grey band a change is under half the margin of error."
     return {
         "sensitivity": Chart(
             "Largest change under each variant",
             f"The figure that moves most. {band}",
-            partial(_dots, rows=study.summary().dropna(subset="shift").reset_index(), by="variant"),
+            partial(_dots, rows=largest, by="variant", name="Variant of the prior"),
+            rows=len(largest),
         ),
         "quantities": Chart(
             "Change in each figure and parameter",
             f"One mark for each prior. {band}",
-            partial(_dots, rows=effects, by="quantity"),
+            partial(_dots, rows=effects, by="quantity", name="Figure or parameter"),
+            rows=effects["quantity"].nunique(),
         ),
     }
 
 
-def _dots(axes: Axes, rows: pd.DataFrame, by: str) -> None:
+def _dots(axes: Axes, rows: pd.DataFrame, by: str, name: str) -> None:
     position, names = pd.factorize(rows[by])
     size = rows["shift"].abs().to_numpy()
     axes.axvspan(0, MATERIAL, color=SHADE, lw=0)
@@ -86,13 +87,14 @@ def _dots(axes: Axes, rows: pd.DataFrame, by: str) -> None:
         if (chosen := (rows["method"] == method).to_numpy()).any():
             style: dict[str, Any] = {"color": color, "ms": 4.5, "alpha": 0.8, "clip_on": False}
             axes.plot(size[chosen], position[chosen], marker, label=method.capitalize(), **style)
-    axes.set_yticks(np.arange(len(names)), [_one_line(name) for name in names], fontsize=8)
+    axes.set_yticks(np.arange(len(names)), map(_one_line, names), fontsize=9)
     axes.grid(axis="y", color=GREY, alpha=0.2, lw=0.5)
     right = 1.08 * size.max(initial=1.0)
-    axes.set(xlim=(0, right), ylim=(len(names) - 0.4, -0.6), xlabel="Change (margins of error)")
+    axes.set(xlim=(0, right), ylim=(len(names) - 0.4, -0.6), xlabel="Change (margins of error)", ylabel=name)
+    axes.locator_params(axis="x", nbins=4)
     if right > 6:
         # A parameter can move by dozens of margins, which would crush the rest against the axis.
-        ticks = [tick for tick in (0, 0.5, 1, 3, 10, 30, 100, 1000) if tick < right]
+        ticks = [tick for tick in (0, 1, 10, 100, 1000) if tick < right]
         axes.set_xscale("symlog", linthresh=1)
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
 
@@ -110,9 +112,10 @@ def _variants(study: Sensitivity) -> Table:
         "Moves most": table["quantity"].fillna("n/a"),
         "From": table["baseline"].map(partial(number, digits=5)),
         "To": table["value"].map(partial(number, digits=5)),
-        "Margins": table["shift"].map(fixed),
+        "Change (margins)": table["shift"].map(fixed),
     }
     note = (
+        f"{_SYMBOLS if table.index.str.startswith('ν').any() else ''}"
         "Draws are reweighted where Pareto k is at most 0.7 and a fifth of them stay effective. There is no "
         "k for a prior that changes nothing, or that allows values which the fit's prior rules out."
     )
@@ -127,10 +130,11 @@ def _ranges(study: Sensitivity) -> Table:
         values = [worst["baseline"], *effects.loc[effects["baseline"] == worst["baseline"], "value"]]
         figures = [number(value, 5) for value in (values[0], min(values), max(values))]
         rows.append([name, *figures, number(worst["margin"], 2), fixed(abs(worst["shift"]))])
-    columns = ["Figure", "This prior", "Lowest", "Highest", "Margin of error", "Largest change, in margins"]
+    columns = ["Figure", "This prior", "Lowest", "Highest", "Margin of error", "Largest change (margins)"]
     note = (
-        "A curve is given where it moves most, and a parameter by its posterior median. An extrapolated "
-        "figure has no margin of error and does not enter the verdict."
+        "The range is what quoting one prior alone would hide. A curve is given where it moves most, and a "
+        "parameter by its posterior median. An extrapolated figure has no margin of error and does not enter "
+        "the verdict."
     )
     return Table("Range across the priors", pd.DataFrame(rows, columns=columns), note)
 
@@ -143,5 +147,8 @@ def _powers(study: Sensitivity) -> Table:
         "Likelihood": table["likelihood"].map(partial(fixed, decimals=3)),
         "Diagnosis": table["diagnosis"].replace("", "none"),
     }
-    note = f"ArviZ's sensitivities, flagged from {FLAGGED}. Powers leave a prior's cuts where they are."
+    note = (
+        "How each parameter responds when the prior or the likelihood is given a little more weight: ArviZ's "
+        f"sensitivities, flagged from {FLAGGED}. Powers leave a prior's cuts where they are."
+    )
     return Table("Power-scaling", pd.DataFrame(cells), note, prose=("Diagnosis",))

@@ -7,9 +7,9 @@ from stateprice.models.shape.hierarchical_result import ShapePosterior
 from stateprice.models.shape.inputs import name
 from stateprice.models.shape.result import ShapeFit
 from stateprice.reports import references
-from stateprice.reports.diagnostics import summary_table
-from stateprice.reports.kernel_words import p_value
-from stateprice.reports.page import Block, Bullets, Chart, Page, Section, Table
+from stateprice.reports.diagnostics import summary_tables
+from stateprice.reports.page import Block, Chart, Page, Section, Table
+from stateprice.reports.sections import inferred_sections
 from stateprice.reports.shape_charts import (
     PARAMETER_NAMES,
     alignment_charts,
@@ -17,7 +17,7 @@ from stateprice.reports.shape_charts import (
     diagnostic_charts,
     theta_charts,
 )
-from stateprice.reports.wording import fixed, number
+from stateprice.reports.wording import fixed, number, p_value
 
 _MODELS = {
     "full": "Each curve is taken to be K(u) = θ₁ g(v) + θ₄ with v = (u − θ₃)/θ₂: one common curve g, "
@@ -57,9 +57,17 @@ def page(fit: ShapeFit) -> Page:
     return Page(
         title="The common shape of a family of curves",
         subtitle=fit._title(),
-        sections=[*sections(fit), Section("Inferred and assumed", [Bullets(fit.notes)])],
-        references=[references.GRITH_HAERDLE_PARK, *([] if fit.posterior is None else [references.VEHTARI])],
+        about="Many curves, such as the pricing kernels of many dates, are described as shifted and scaled "
+        "copies of one common curve g. The parameters θ say how each was shifted and scaled.",
+        sections=[*sections(fit), *inferred_sections(fit.notes)],
+        references=cited(fit),
     )
+
+
+def cited(fit: ShapeFit) -> list[str]:
+    """The works behind this model."""
+    sampling = [] if fit.posterior is None else references.of_sampler(fit.posterior.sampler)
+    return [references.GRITH_HAERDLE_PARK, *sampling]
 
 
 def sections(fit: ShapeFit) -> list[Section]:
@@ -195,5 +203,5 @@ def _diagnostics(posterior: ShapePosterior) -> list[Block]:
         f"The hierarchical model has {chains} × {draws:,} draws (chains × length). R-hat and effective draws "
         f"are ArviZ's. The table has the shared parameters and, of the curves' own {(~shared).sum():,}, the "
         "one with the highest R-hat; the checks cover them all.",
-        summary_table(summary.loc[[*summary.index[shared], *worst]]),
+        *summary_tables(summary.loc[[*summary.index[shared], *worst]]),
     ]

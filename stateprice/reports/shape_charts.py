@@ -13,7 +13,7 @@ from stateprice.models.shape.inputs import name
 from stateprice.models.shape.result import ShapeFit
 from stateprice.reports.diagnostics import chain_charts
 from stateprice.reports.page import Chart
-from stateprice.reports.style import BLUE, GREY, INK, ORANGE, SKY, label, time_axis
+from stateprice.reports.style import BLUE, GREY, INK, SKY, label, time_axis
 
 PARAMETER_NAMES = {
     "theta1": "θ₁, vertical scale",
@@ -24,7 +24,10 @@ PARAMETER_NAMES = {
     "peak_height": "Height of the peak",
 }
 _AVERAGES = {"theta1": 1, "theta2": 1, "theta3": 0, "theta4": 0}
-_V = "Reference axis, v"
+# The curves can be of anything, so units are given in terms of their two axes.
+_UNITS = {"theta1": "a factor", "theta2": "a factor", "theta3": "units of u", "theta4": "units of K"}
+_U, _V = "Observed axis, u (as given)", "Reference axis, v (units of u)"
+_AVERSION = "Risk aversion (per unit of u)"
 
 
 def alignment_charts(fit: ShapeFit) -> dict[str, Chart]:
@@ -51,21 +54,21 @@ def common_charts(fit: ShapeFit) -> dict[str, Chart]:
         "common": Chart(
             "The common curve",
             "The shape that all curves share. A pricing kernel that rises anywhere is the puzzle.",
-            partial(_common, curve=fit.common, unit="Common curve, g"),
+            partial(_common, curve=fit.common, unit="Common curve, g (units of K)"),
         ),
         "common_risk_aversion": Chart(
             "Common risk aversion",
             "Absolute risk aversion, −g′/g, where g is positive. It is not the mean of the curves' own.",
-            partial(_common, curve=fit.common_risk_aversion, unit="Absolute risk aversion"),
+            partial(_common, curve=fit.common_risk_aversion, unit=_AVERSION),
         ),
         "common_utility": Chart(
             "Common utility",
             "The integral of g; its level and scale mean nothing. It is convex where g rises.",
-            partial(_common, curve=fit.common_utility, unit="Utility"),
+            partial(_common, curve=fit.common_utility, unit="Utility (arbitrary scale)"),
         ),
         "risk_aversion": Chart(
             "Each curve's risk aversion",
-            "Of the fitted curves, where they are positive. It may run off the scale.",
+            "Absolute risk aversion of the fitted curves, where they are positive. It may run off the scale.",
             partial(_aversions, fit=fit),
         ),
     }
@@ -89,8 +92,12 @@ def diagnostic_charts(fit: ShapeFit) -> dict[str, Chart]:
     charts = chain_charts("rho", "Correlation of neighbouring errors", draws["rho"].to_numpy(), stats)
     for each in fit.free:
         spread = draws["spread"].sel(varying=each).to_numpy()
-        charts |= chain_charts(f"spread[{each}]", f"Spread of {PARAMETER_NAMES[each]}", spread, stats)
+        charts |= chain_charts(f"spread[{each}]", f"Spread of {_unit(each)}", spread, stats)
     return charts
+
+
+def _unit(parameter: str) -> str:
+    return f"{PARAMETER_NAMES[parameter]} ({_UNITS[parameter]})"
 
 
 def _family(axes: Axes, curves: Mapping[Any, pd.Series]) -> None:
@@ -106,13 +113,13 @@ def _given(axes: Axes, fitted: Mapping[Any, pd.Series], left_out: list[pd.Series
     _family(axes, fitted)
     for i, curve in enumerate(left_out):
         axes.plot(curve, color=GREY, lw=0.6, ls=":", zorder=1, label=None if i else "Left out")
-    axes.set(xlabel="Observed axis, u", ylabel="Curve, K")
+    axes.set(xlabel=_U, ylabel="Curve, K (as given)")
 
 
 def _aligned(axes: Axes, fit: ShapeFit) -> None:
     _family(axes, dict(fit.aligned.items()))
     axes.plot(fit.common, color=INK, lw=2.2, label="Common curve")
-    axes.set(xlabel=_V, ylabel="(K − θ₄) / θ₁")
+    axes.set(xlabel=_V, ylabel="(K − θ₄) / θ₁ (units of K)")
 
 
 def _common(axes: Axes, curve: pd.Series, unit: str) -> None:
@@ -130,7 +137,7 @@ def _aversions(axes: Axes, fit: ShapeFit) -> None:
     if table.notna().to_numpy().any():
         low, high = np.nanquantile(table, [0.01, 0.99])
         axes.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
-    axes.set(xlabel="Observed axis, u", ylabel="Absolute risk aversion")
+    axes.set(xlabel=_U, ylabel=_AVERSION)
 
 
 def _theta(axes: Axes, fit: ShapeFit, parameter: str) -> None:
@@ -141,11 +148,13 @@ def _theta(axes: Axes, fit: ShapeFit, parameter: str) -> None:
     axes.plot(x, fit.theta[parameter], "o", color=BLUE, ms=3, zorder=4, label="Estimate")
     limits = fit.intervals().xs(parameter, axis=1, level=1)
     kind = "Descriptive" if fit.descriptive else "Least-squares"
-    axes.vlines(x, limits["lower"], limits["upper"], color=SKY, lw=2, zorder=3, label=f"{kind} 95%")
+    axes.vlines(x, limits["lower"], limits["upper"], color=SKY, lw=3, zorder=2, label=f"{kind} 95%")
     if fit.posterior is not None:
         limits = fit.posterior.intervals().xs(parameter, axis=1, level=1).reindex(labels)
-        axes.vlines(x, limits["lower"], limits["upper"], color=ORANGE, lw=1, label="Hierarchical 95%")
+        axes.vlines(
+            x, limits["lower"], limits["upper"], color=INK, lw=0.8, zorder=3, label="Hierarchical 95%"
+        )
     axes.axhline(_AVERAGES[parameter], color=GREY, lw=0.6)
-    axes.set(xlabel="Fitted curve, in order", ylabel=PARAMETER_NAMES[parameter])
+    axes.set(xlabel="Fitted curve, in order", ylabel=_unit(parameter))
     if dated:
         time_axis(axes, x)

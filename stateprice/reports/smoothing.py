@@ -10,7 +10,6 @@ from stateprice.reports import posterior, references
 from stateprice.reports.page import Block, Chart, Section
 from stateprice.reports.style import BLUE, RED, log_scale
 from stateprice.reports.wording import chance, number
-from stateprice.spd.call_price import CallSmoother
 from stateprice.spd.cuts import Cuts
 from stateprice.spd.estimator import Estimator
 from stateprice.spd.local_cubic import LocalCubic
@@ -24,11 +23,9 @@ _RULES = {
 
 
 def smoothing_references(estimator: Estimator) -> list[str]:
-    if not isinstance(estimator, LocalCubic):
+    if not isinstance(estimator, LocalCubic) or estimator.posterior is None:
         return []
-    rookley = () if isinstance(estimator.smoother, CallSmoother) else (references.ROOKLEY,)
-    bayesian = posterior.REFERENCES if estimator.posterior else ()
-    return [*rookley, references.HAERDLE_OKHRIN_WANG, *bayesian]
+    return references.of_bandwidth(estimator.posterior.sampler)
 
 
 def smoothing_charts(estimator: Estimator, has_spreads: bool) -> dict[str, Chart]:

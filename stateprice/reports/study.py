@@ -1,5 +1,6 @@
 """The report of a `Study`."""
 
+from collections.abc import Sequence
 from functools import partial
 from itertools import cycle
 
@@ -9,16 +10,18 @@ from matplotlib.axes import Axes
 
 from stateprice.reports import references
 from stateprice.reports.page import Chart, Page, Section, Table
-from stateprice.reports.style import SERIES, label
+from stateprice.reports.style import LINES, label
+from stateprice.reports.wording import byline
 from stateprice.studies.study import Comparison, Study
 
-_REFERENCES = {
+_ROOKLEY = (*references.DENSITY_METHODS["rookley"], references.ZHANG_BROOKS_KING)
+_REFERENCES: dict[str, Sequence[str]] = {
     "diffusion": (references.HAERDLE_KLEINOW,),
-    "hypergeometric": (references.ABADIR_ROCKINGER,),
+    "hypergeometric": [work for works in references.DENSITY_METHODS.values() for work in works],
     "shape": (references.GRITH_HAERDLE_PARK,),
-    "bands": (references.ROOKLEY, references.HAERDLE_OKHRIN_WANG),
+    "bands": _ROOKLEY,
     "bandwidth": (references.ZHANG_BROOKS_KING,),
-    "density": (references.BREEDEN_LITZENBERGER, references.ROOKLEY, references.HAERDLE_OKHRIN_WANG),
+    "density": _ROOKLEY,
 }
 
 
@@ -41,13 +44,15 @@ def curves(study: Study) -> dict[str, pd.DataFrame]:
 
 
 def page(study: Study) -> Page:
-    count = f" · {len(study.runs):,} simulated runs" if len(study.runs) else ""
+    count = f"{len(study.runs):,} simulated runs" if len(study.runs) else ""
     return Page(
         title=study.title,
-        subtitle=f"stateprice replicate {study.name}{count}",
+        subtitle=byline(f"`stateprice replicate {study.name}`", count),
+        about="A test of the software itself: an experiment whose truth is known or whose outcome was "
+        "published. The checks state what was expected of it.",
         sections=[
             Section("Design", [study.design]),
-            *(Section(table.title, [_table(table)]) for table in study.tables.values()),
+            Section("Results", [_table(table) for table in study.tables.values()]),
             *([Section("The runs", list(charts(study).values()))] if study.distributions else []),
         ],
         references=_REFERENCES.get(study.name, ()),
@@ -55,12 +60,13 @@ def page(study: Study) -> Page:
 
 
 def _table(table: Comparison) -> Table:
-    return Table("", table.cells().reset_index(), table.note)
+    return Table(table.title, table.cells().reset_index(), table.note)
 
 
 def _histograms(axes: Axes, name: str, values: pd.DataFrame) -> None:
     edges = np.histogram_bin_edges(values.melt()["value"].dropna(), min(40, 8 + len(values) // 4))
-    for (case, column), colour in zip(values.items(), cycle(SERIES)):
+    for (case, column), style in zip(values.items(), cycle(LINES)):
         counts = np.histogram(column.dropna(), edges)[0]
-        axes.stairs(counts, edges, fill=True, color=colour, alpha=0.55, label=label(str(case)))
-    axes.set(xlabel=label(name), ylabel="Runs")
+        colours = {"fc": (style["color"], 0.12), "ec": style["color"]}
+        axes.stairs(counts, edges, fill=True, lw=1.4, ls=style["ls"], label=label(str(case)), **colours)
+    axes.set(xlabel=name, ylabel="Number of runs")

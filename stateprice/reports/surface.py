@@ -4,19 +4,19 @@ import numpy as np
 import pandas as pd
 
 from stateprice.reports import posterior, references
-from stateprice.reports.page import Block, Bullets, Chart, Page, Section, Table
-from stateprice.reports.quotes import MEANINGS
+from stateprice.reports.page import Block, Chart, Page, Section, Table
+from stateprice.reports.quotes import MEANINGS, dropped_table
+from stateprice.reports.sections import inferred_sections
 from stateprice.reports.surface_charts import (
     MEASURES,
     RULES,
     curve_at,
     curve_table,
-    days,
     measure_charts,
     surface_charts,
     surface_table,
 )
-from stateprice.reports.wording import fixed, listed, number
+from stateprice.reports.wording import byline, days, fixed, listed, number
 from stateprice.spd.surface.checks import violations
 from stateprice.spd.surface.result import SurfaceFit
 from stateprice.spd.surface.slices import UNUSABLE_SLICE
@@ -69,7 +69,9 @@ def page(fit: SurfaceFit) -> Page:
     european = "Options are treated as European, and time is counted in years of 365 days."
     return Page(
         title="Call-price surface" if fit.regression.on_prices else "Implied-volatility surface",
-        subtitle=" · ".join(filter(None, [slices.source, " to ".join(dates), span])),
+        subtitle=byline(slices.source, " to ".join(dates), span),
+        about="One smooth surface is fitted to the options of all strikes and expiries. From it come the "
+        "implied volatility, the state-price density and a call's delta and gamma at any maturity.",
         sections=[
             Section("Surface", [_model(fit), *surface_charts(fit).values()]),
             *(
@@ -80,9 +82,13 @@ def page(fit: SurfaceFit) -> Page:
             Section("Bandwidths", _bandwidths(fit)),
             posterior.diagnostics_section(fit.bandwidth_fit),
             Section("Quotes used and dropped", _account(fit)),
-            Section("Inferred and assumed", [Bullets([*fit.notes, european])]),
+            *inferred_sections([*fit.notes, european]),
         ],
-        references=[references.BREEDEN_LITZENBERGER, *posterior.REFERENCES],
+        references=[
+            references.BREEDEN_LITZENBERGER,
+            references.AIT_SAHALIA_LO,
+            *references.of_bandwidth(fit.bandwidth_fit.sampler),
+        ],
     )
 
 
@@ -120,10 +126,13 @@ def _widening(fit: SurfaceFit) -> list[str]:
 def _model(fit: SurfaceFit) -> str:
     regression = fit.regression
     response = "the undiscounted call price" if regression.on_prices else "implied volatility"
-    moneyness = "Moneyness is K/F. " if "moneyness" in fit.regressors else ""
+    moneyness = "Moneyness is the strike K over the forward F. " if "moneyness" in fit.regressors else ""
     if regression.scaled:
         response = f"{response} over F·V₀" if regression.on_prices else f"the log of {response}"
-        moneyness = f"Moneyness is asinh(ln(K/F)/V₀), with V₀ = {regression.typical_volatility:.3f}·√τ. "
+        moneyness = (
+            "Moneyness is asinh(ln(K/F)/V₀) for a strike K, a forward F and τ years to expiry, with "
+            f"V₀ = {regression.typical_volatility:.3f}·√τ. "
+        )
     groups = fit.settings["groups"]
     return (
         f"A local {('constant', 'linear')[regression.degree]} regression of {response} on "
@@ -153,7 +162,8 @@ def _arbitrage(fit: SurfaceFit) -> list[Block]:
         for rule, steps in fit.calendar.groupby("bandwidth")
     ]
     return [
-        Table("Mass of the density", pd.DataFrame(rows, columns=columns), prose=["Bandwidths"]),
+        "Free of arbitrage, a density has mass one and no negative part, and total variance grows with time.",
+        Table("Mass of the density", pd.DataFrame(rows, columns=columns)),
         f"At fixed ln(K/F), total variance falls with maturity at {listed(counts or ['no point'])}.",
     ]
 
@@ -174,9 +184,7 @@ def _account(fit: SurfaceFit) -> list[Block]:
     counts = slices.dropped["reason"].value_counts()
     blocks: list[Block] = [f"{len(slices.quotes):,} quotes were used and {len(slices.dropped):,} dropped."]
     if len(counts):
-        rows = [(why, f"{count:,}", meanings.get(str(why), "")) for why, count in counts.items()]
-        cells = pd.DataFrame(rows, columns=["Reason", "Quotes", "Meaning"])
-        blocks.append(Table("Dropped quotes", cells, "The result's `dropped` lists them.", prose=["Meaning"]))
+        blocks.append(dropped_table(counts, meanings))
     if len(failed := slices.failed.head(_MAX_LISTED)):
         columns = {name.capitalize(): failed[name].dt.strftime("%Y-%m-%d") for name in ("date", "expiry")}
         cells = pd.DataFrame(columns).fillna("unknown")

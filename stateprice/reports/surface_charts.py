@@ -7,23 +7,20 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from stateprice.market.selection import DAYS_PER_YEAR
+from stateprice.reports.density_charts import DENSITY_AXES, STRIKE
 from stateprice.reports.page import Chart
-from stateprice.reports.style import BLUE, GREY, INK, ORANGE, SERIES, log_scale, shade_outside
+from stateprice.reports.style import INK, LINES, log_scale, mark_forward, shade_outside
+from stateprice.reports.wording import days
 from stateprice.spd.surface.grids import typical_grids
 from stateprice.spd.surface.regression import as_points
 from stateprice.spd.surface.result import SurfaceFit
 
 RULES = {"bayes": "Bayesian", "reference": "Reference rule"}
 MEASURES = {
-    "density": ("Price at expiry (price units)", "Probability per price unit"),
-    "delta": ("Strike (price units)", "Call delta (per unit of forward)"),
-    "gamma": ("Strike (price units)", "Gamma (per price unit)"),
+    "density": DENSITY_AXES,
+    "delta": {"xlabel": STRIKE, "ylabel": "Call delta (per unit of forward)"},
+    "gamma": {"xlabel": STRIKE, "ylabel": "Gamma (per price unit)"},
 }
-
-
-def days(tau: float) -> str:
-    text = f"{DAYS_PER_YEAR * tau:.4g}"
-    return f"{text} day{'s' * (text != '1')}"
 
 
 @lru_cache(maxsize=1)
@@ -75,8 +72,8 @@ def surface_charts(fit: SurfaceFit) -> dict[str, Chart]:
         ),
         "smiles": Chart(
             "Smiles",
-            "The Bayesian surface within the quotes' range. Dots are the quotes within a tenth of each "
-            "maturity, from all dates.",
+            "The surface at a few maturities, within the quotes' range. Dots are the quotes, if any, whose "
+            "maturity is within 10% of a curve's, from all dates.",
             partial(_smiles, fit=fit),
         ),
     }
@@ -86,7 +83,7 @@ def measure_charts(fit: SurfaceFit, measure: str) -> dict[str, Chart]:
     return {
         f"{measure}:{DAYS_PER_YEAR * tau:.4g}": Chart(
             f"{measure.capitalize()} at {days(tau)}",
-            f"The forward, dotted, is {float(fit.forward(tau)):,.6g}.",
+            f"The forward is {float(fit.forward(tau)):,.6g}.",
             partial(_measure, fit=fit, tau=tau, measure=measure),
         )
         for tau in fit.maturities
@@ -108,27 +105,25 @@ def _surface(axes: Axes, fit: SurfaceFit) -> None:
 
 def _smiles(axes: Axes, fit: SurfaceFit) -> None:
     quotes = fit.regression.slices.quotes
-    for tau, colour in zip(fit.maturities, SERIES, strict=False):
+    for tau, style in zip(fit.maturities, LINES, strict=False):
         curve, near = curve_at(fit, tau), quotes[np.abs(quotes["tau"] / tau - 1) < 0.1]
         dots = 100 * near["strike"] / near["forward"], 100 * near["implied_volatility"]
-        axes.plot(*dots, ".", color=colour, ms=2.5, alpha=0.4, rasterized=True)
+        axes.plot(*dots, ".", color=style["color"], ms=2.5, alpha=0.4, rasterized=True)
         volatility = 100 * curve["implied_volatility"].mask(curve["extrapolated"])
-        axes.plot(
-            100 * curve["strike"] / curve["forward"], volatility, color=colour, label=days(tau), zorder=3
-        )
+        axes.plot(100 * curve["strike"] / curve["forward"], volatility, label=days(tau), zorder=3, **style)
     axes.set(xlabel="Strike (% of the forward)", ylabel="Implied volatility (% a year)")
 
 
 def _measure(axes: Axes, fit: SurfaceFit, tau: float, measure: str) -> None:
     bayes = curve_at(fit, tau)
     shown = bayes["strike"][bayes["density"].abs() > 0.005 * bayes["density"].abs().max()]
-    for (rule, name), colour, dashes in zip(RULES.items(), (BLUE, ORANGE), ("-", "--"), strict=True):
+    for (rule, name), style in zip(RULES.items(), LINES, strict=False):
         curve = curve_at(fit, tau, rule)
         curve = curve[curve["strike"].between(shown.min(), shown.max())]
-        axes.plot(curve["strike"], curve[measure], color=colour, ls=dashes, label=name)
+        axes.plot(curve["strike"], curve[measure], label=name, **style)
     axes.axhline(0, color=INK, lw=0.6)
-    axes.axvline(bayes["forward"].iloc[0], color=GREY, lw=0.8, ls=":")
-    axes.set(xlabel=MEASURES[measure][0], ylabel=MEASURES[measure][1])
+    mark_forward(axes, bayes["forward"].iloc[0])
+    axes.set(**MEASURES[measure])
     quoted = bayes["strike"][~bayes["extrapolated"]]
     low, high = (quoted.min(), quoted.max()) if len(quoted) else (np.inf, np.inf)
     shade_outside(axes, min(low, axes.get_xlim()[1]), high, "Extrapolated")

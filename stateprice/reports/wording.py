@@ -2,6 +2,8 @@
 
 import math
 
+from stateprice.market.selection import DAYS_PER_YEAR
+
 
 def number(value: float, digits: int = 4) -> str:
     """So many significant digits, or all the whole ones; an exponent only at extreme sizes."""
@@ -36,3 +38,19 @@ def chance(probability: float) -> str:
 def listed(items: list[str]) -> str:
     """One or more items as in a sentence: "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def p_value(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {fixed(value, 3 if value < 0.1 else 2)}"
+
+
+def days(tau: float) -> str:
+    """A time in years as so many days."""
+    count = DAYS_PER_YEAR * tau
+    text = f"{count:.4g}" if count >= 10 else f"{count:.2g}"
+    return "1 day" if text == "1" else f"{text} days"
+
+
+def byline(*parts: str) -> str:
+    """The parts of a subtitle that are not empty, in one line."""
+    return " · ".join(filter(None, parts))

@@ -13,9 +13,11 @@ import xarray as xr
 import stateprice as sp
 from stateprice.market.black import black_price
 from stateprice.market.screening import Reason
-from stateprice.reports import output, style, wording
-from stateprice.reports.diagnostics import chain_charts
+from stateprice.models.checks import summarize
+from stateprice.reports import output, references, style, wording
+from stateprice.reports.diagnostics import chain_charts, summary_tables
 from stateprice.reports.quotes import MEANINGS
+from stateprice.spd.density import METHODS
 from stateprice.studies.markets import MARKETS
 
 ODD_NAME = "<script>$\\frac{$ & 価格\x07</script>"
@@ -59,6 +61,18 @@ def test_page_opens_with_the_findings_and_holds_every_check_and_figure(density, 
 def test_page_needs_nothing_else(page):
     assert "<script" not in page and "url(" not in page and "@import" not in page
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)"', page))
+
+
+def test_a_figure_is_described_for_those_who_cannot_see_it(page):
+    described = re.findall(r'alt="([^"]*)"', page)
+    assert len(described) == len(figures_of(page))
+    assert all(words in described[0] for words in ("Price at expiry", "per price unit", "Lognormal"))
+
+
+def test_only_the_terms_on_the_page_are_explained(page):
+    terms = set(re.findall(r"<dt>(.*)\.</dt>", page))
+    assert {"Forward", "R-hat", "State-price density"} <= terms
+    assert not terms & {"GARCH", "Pricing kernel", "Delta"}
 
 
 def test_findings_agree_with_the_true_market(density):
@@ -124,7 +138,21 @@ def test_rank_plot_shows_a_stray_chain_and_the_trace_its_divergences():
     trace, ranks = (style.figure(chart).axes[0] for chart in chain_charts("a", "a", draws, stats).values())
     heights = ranks.patches[0].get_data().values - 1
     assert heights[:10].all() and not heights[10:].any()
-    assert trace.collections[0].get_segments()[0][0, 0] == 7
+    assert trace.collections[0].get_segments()[0][0, 0] == 107
+
+
+def test_a_summary_of_many_variables_is_turned_to_fit_the_page():
+    rng = np.random.default_rng(0)
+    draws = {
+        name: (("chain", "draw"), rng.normal(mean, 1e-6, (2, 50))) for mean, name in enumerate("abcde", 1)
+    }
+    estimates, quality = summary_tables(summarize(xr.Dataset(draws)))
+    assert estimates.cells["Mean"].astype(float).tolist() == [1, 2, 3, 4, 5]
+    assert quality.cells["Variable"].tolist() == list("abcde") and "R-hat" in quality.cells
+
+
+def test_every_method_has_its_references():
+    assert set(references.DENSITY_METHODS) == set(METHODS)
 
 
 def test_bad_arguments_name_the_way_out(density):

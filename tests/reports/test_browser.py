@@ -1,0 +1,100 @@
+"""A report in a real browser. STATEPRICE_CHROMIUM names the browser if it is not on PATH."""
+
+import os
+import shutil
+from dataclasses import dataclass, replace
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from threading import Thread
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import stateprice as sp
+
+PHONE = {"width": 390, "height": 844}
+# These keep the browser itself off the network.
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-sync"]
+
+
+@dataclass
+class Visit:
+    errors: list
+    requests: list
+    overflow: int
+    images_shown: list
+
+
+@pytest.fixture(scope="module")
+def browser():
+    setting = os.environ.get("STATEPRICE_CHROMIUM")
+    names = [setting] if setting else ["chromium", "chromium-browser", "google-chrome"]
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        reason = f"no browser found as {' or '.join(names)}; install Chromium or set STATEPRICE_CHROMIUM"
+        if os.environ.get("CI"):
+            pytest.fail(reason)
+        pytest.skip(reason)
+    # Chromium will not start its sandbox as root. Everyone else keeps it.
+    root = hasattr(os, "geteuid") and os.geteuid() == 0
+    with sync_playwright() as playwright:
+        launched = playwright.chromium.launch(
+            executable_path=path, chromium_sandbox=not root, args=["--disable-gpu", *QUIET]
+        )
+        yield launched
+        launched.close()
+
+
+@pytest.fixture
+def server():
+    """The address of a server on the loopback interface, and the paths that it was asked for."""
+    asked = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_error(404)
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as listening:
+        thread = Thread(target=listening.serve_forever, kwargs={"poll_interval": 0.02})
+        thread.start()
+        yield f"http://127.0.0.1:{listening.server_port}", asked
+        listening.shutdown()
+        thread.join()
+
+
+def visit(browser, path):
+    """Open a file at a phone's width. A request that a page's own policy blocks shows as an error."""
+    errors, requests, address = [], [], path.as_uri()
+    with browser.new_page(viewport=PHONE) as tab:
+        tab.on("pageerror", lambda error: errors.append(error.message))
+        tab.on("console", lambda line: line.type in ("error", "warning") and errors.append(line.text))
+        tab.on("request", lambda request: requests.append(request.url))
+        tab.goto(address)
+        overflow = tab.evaluate("document.documentElement.scrollWidth") - PHONE["width"]
+        shown = tab.evaluate("[...document.images].map(image => image.naturalWidth > 0)")
+    outside = [url for url in requests if url != address and not url.startswith("data:")]
+    return Visit(errors, outside, overflow, shown)
+
+
+def test_a_report_loads_cleanly_and_fits_a_phone(browser, tmp_path):
+    quotes = sp.simulate_quotes(random_seed=1)
+    # Names with no place to break are what pushes a page sideways.
+    quotes.attrs["source"] = "a_long_file_name" * 8
+    density = sp.fit_density(quotes, bandwidth=0.6, random_seed=1)
+    failed = sp.Check("a_long_check_name" * 4, False, "It failed.", "Try again.")
+    density = replace(density, checks=(*density.checks, failed))
+    seen = visit(browser, sp.report(density, tmp_path / "report.html"))
+    assert seen == Visit(errors=[], requests=[], overflow=0, images_shown=[True] * 4)
+
+
+def test_the_visit_notices_each_fault(browser, server, tmp_path):
+    address, asked = server
+    page = tmp_path / "faulty.html"
+    page.write_text(
+        '<!DOCTYPE html><body style="margin: 0"><div style="width: 500px">Wide</div>'
+        f'<img src="{address}/chart.png"><script>console.error("logged"); missing()</script>'
+    )
+    seen = visit(browser, page)
+    assert {"logged", "missing is not defined"} <= set(seen.errors)
+    assert seen.requests == [f"{address}/chart.png"] and asked == ["/chart.png"]
+    assert seen.overflow == 110 and seen.images_shown == [False]
