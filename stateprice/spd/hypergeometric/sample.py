@@ -6,8 +6,9 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
 from stateprice._errors import InputError
-from stateprice._result import Check, software_versions
-from stateprice._types import Floats
+from stateprice._progress import progress
+from stateprice._result import Check, resolve_seed, software_versions
+from stateprice._types import Floats, Seed
 from stateprice.spd.hypergeometric.general import HypergeometricFunctional, as_finite
 from stateprice.spd.hypergeometric.sample_fit import HypergeometricSampleFit
 from stateprice.spd.hypergeometric.sample_forms import FORMS, Candidate, Cells, fit_form
@@ -21,7 +22,12 @@ _NORMAL_IQR = 1.349
 
 
 def fit_hypergeometric_sample(
-    sample: ArrayLike, *, form: str = "auto", nonnegative: bool = True
+    sample: ArrayLike,
+    *,
+    form: str = "auto",
+    nonnegative: bool = True,
+    random_seed: Seed = None,
+    progressbar: bool = True,
 ) -> HypergeometricSampleFit:
     """Fit a distribution function of Abadir and Rockinger's family to independent observations.
 
@@ -38,6 +44,9 @@ def fit_hypergeometric_sample(
     nonnegative : bool
         Keep to parameters at which neither term's density is negative. If False, a negative density is
         possible, and fails a check.
+    random_seed : int or Generator, optional
+        Checked and recorded in ``settings``, as by every fit. This fit is deterministic, so it has no effect.
+    progressbar : bool
 
     Returns
     -------
@@ -50,11 +59,15 @@ def fit_hypergeometric_sample(
     >>> round(fit.moment(1))
     3
     """
-    values = _sorted_sample(sample)
+    seed, values = resolve_seed(random_seed), _sorted_sample(sample)
     location = float(np.median(values))
     scale = float(np.ptp(np.quantile(values, [0.25, 0.75])) / _NORMAL_IQR or values.std() or 1.0)
     cells = _cells((values - location) / scale)
-    candidates = {name: fit_form(name, cells, nonnegative) for name in _supported(form, len(cells.counts))}
+    names, candidates = _supported(form, len(cells.counts)), {}
+    with progress("Fitting the forms", len(names), progressbar) as advance:
+        for name in names:
+            candidates[name] = fit_form(name, cells, nonnegative)
+            advance()
     forms = _comparison(list(candidates.values()), cells)
     best = candidates[str(forms["bic"].idxmin())]
     return HypergeometricSampleFit(
@@ -65,7 +78,7 @@ def fit_hypergeometric_sample(
         scale=-scale if best.mirrored else scale,
         forms=forms,
         checks=(_fit_check(forms.loc[best.form]), _sign_check(best.functional), _search_check(best)),
-        settings={"form": form, "nonnegative": bool(nonnegative)},
+        settings={"form": form, "nonnegative": bool(nonnegative), "random_seed": seed},
         versions=software_versions(),
     )
 

@@ -51,7 +51,7 @@ def test_a_heavy_tailed_fit_saves_plots_and_reports(tmp_path):
     loaded = sp.load(tmp_path / "fit.nc")
     assert loaded.functional == fit.functional
     assert curves(loaded)["density"].equals(curves(fit)["density"])
-    assert sp.plot(loaded).axes[0].get_ylabel() == "Density"
+    assert sp.plot(loaded).axes[0].get_ylabel() == "Probability per unit of value"
     assert "does not exist" in sp.report(loaded, tmp_path / "fit.html").read_text(encoding="utf-8")
 
 
@@ -69,3 +69,16 @@ def test_a_heavy_tailed_fit_saves_plots_and_reports(tmp_path):
 def test_bad_input_is_named(sample, form, message):
     with pytest.raises(sp.InputError, match=message):
         sp.fit_hypergeometric_sample(sample, form=form)
+
+
+def test_the_seed_is_checked_and_recorded_but_moves_nothing():
+    sample = draw(stats.norm(), 100)
+    given, fresh = (
+        sp.fit_hypergeometric_sample(sample, form="normal", random_seed=seed, progressbar=False)
+        for seed in (7, None)
+    )
+    assert given.settings["random_seed"] == 7
+    assert isinstance(fresh.settings["random_seed"], int)
+    assert given.functional == fresh.functional
+    with pytest.raises(sp.InputError, match="`random_seed` must"):
+        sp.fit_hypergeometric_sample(sample, random_seed=-1)
