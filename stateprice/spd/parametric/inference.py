@@ -73,7 +73,7 @@ class Linearised:
 
     @property
     def root(self) -> Floats:
-        """R with R·Rᵀ the sandwich covariance of Theorem 2, on the residuals of left-out quotes (HC3)."""
+        """R with R·Rᵀ the sandwich covariance (HC3): unlike Theorem 2, it lets variances differ."""
         problem, variance = self.family.problem, (self.misses / self._slack) ** 2
         least = (LEAST_NOISE * problem.half_spread / problem.error) ** 2
         # The floor tops up the average: applied to each residual, it would inflate honest noise too.
