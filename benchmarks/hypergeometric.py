@@ -1,14 +1,23 @@
-"""The hypergeometric density on real chains: `python benchmarks/hypergeometric.py DATA [--posterior]`."""
+"""The hypergeometric density on real chains: `python benchmarks/hypergeometric.py DATA [--posterior]`.
+
+`python benchmarks/hypergeometric.py --coverage` scores the parametric band on simulated prices.
+"""
 
 import argparse
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import stateprice as sp
+from stateprice.spd.parametric.completion import from_estimate
+from stateprice.spd.parametric.inference import Linearised
+from stateprice.spd.parametric.least_squares import best_of, descend
+from stateprice.spd.parametric.lognormals import Lognormals, Mixture
+from stateprice.spd.parametric.problem import Problem
 
 INDEX = {
     "sp500.2013.04.19.csv": {"spot": 1555.25, "days": 62},
@@ -65,9 +74,31 @@ def posteriors(folder: Path) -> None:
         )
 
 
+def coverage(runs: int = 2000) -> None:
+    """How often the 95% band holds a mixture of two lognormals. Each search starts at the true member."""
+    k, rng = np.linspace(-0.3, 0.2, 41), np.random.default_rng(1)
+    truth = Lognormals(*np.array([[0.8, 0.2], [1.02, 0.92], [0.07, 0.15]])).evaluate(k)
+    price = np.where(k < 0, truth.put, truth.call)
+    for noise in (1e-4, 5e-4):
+        error, held = np.full(k.size, noise), 0
+        exact = Problem(100 * np.exp(k), k, price, error, error, 0.1)
+        start = best_of([Mixture(exact)])[1][0].theta
+        for _ in range(runs):
+            family = Mixture(replace(exact, price=rng.normal(price, error)))
+            local = Linearised.at(family, descend(family, start).theta)
+            band = from_estimate(None, local)[1].envelope(k, rng)
+            held += np.max(np.abs(band.low - truth.density) / band.up) < band.critical_value(0.95)
+        print(f"Price errors of {noise:.2%} of the forward: {held / runs:.1%} of {runs} bands hold the truth")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder that holds chains/")
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("data", type=Path, nargs="?", help="the folder that holds chains/")
+    source.add_argument("--coverage", action="store_true")
     parser.add_argument("--posterior", action="store_true")
     arguments = parser.parse_args()
-    (posteriors if arguments.posterior else least_squares)(arguments.data / "chains")
+    if arguments.coverage:
+        coverage()
+    else:
+        (posteriors if arguments.posterior else least_squares)(arguments.data / "chains")

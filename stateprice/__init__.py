@@ -11,7 +11,7 @@ from stateprice._errors import BandwidthWarning, ConvergenceWarning, InputError,
 from stateprice._version import __version__
 
 if TYPE_CHECKING:
-    from stateprice._result import Check
+    from stateprice._result import Check, Result
     from stateprice.likelihoods.loo import loo_predict
     from stateprice.market.prices import read_prices
     from stateprice.market.quotes import read_quotes
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from stateprice.spd.kernel.result import KernelFit
     from stateprice.spd.panel.fit import fit_panel
     from stateprice.spd.panel.result import PanelFit
+    from stateprice.spd.physical.density import PhysicalDensity
     from stateprice.spd.sensitivity import prior_sensitivity
     from stateprice.spd.surface.fit import fit_surface
     from stateprice.spd.surface.result import SurfaceFit
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from stateprice.studies.markets import simulate_quotes
     from stateprice.studies.panels import simulate_panel
     from stateprice.studies.prices import simulate_prices
+    from stateprice.studies.study import Study
 
 _HOMES = {
     "BandTest": "spd.banded",
@@ -54,8 +56,11 @@ _HOMES = {
     "HypergeometricSampleFit": "spd.hypergeometric.sample_fit",
     "KernelFit": "spd.kernel.result",
     "PanelFit": "spd.panel.result",
+    "PhysicalDensity": "spd.physical.density",
+    "Result": "_result",
     "Sensitivity": "models.sensitivity_result",
     "ShapeFit": "models.shape.result",
+    "Study": "studies.study",
     "SurfaceFit": "spd.surface.result",
     "bandwidth_model": "models.bandwidth",
     "compare_densities": "spd.comparison",
@@ -96,9 +101,12 @@ __all__ = [
     "InputError",
     "KernelFit",
     "PanelFit",
+    "PhysicalDensity",
+    "Result",
     "Sensitivity",
     "ShapeFit",
     "StatepriceWarning",
+    "Study",
     "SurfaceFit",
     "__version__",
     "bandwidth_model",

@@ -64,6 +64,8 @@ class Result(PlainData, ABC):
     ----------
     checks : tuple of Check
         Every diagnostic that was run, passed or not.
+    notes : tuple of str
+        What was inferred or assumed about the input.
     settings : mapping
         The options of the fit, with the ``random_seed`` that repeats it.
     versions : mapping
@@ -71,6 +73,7 @@ class Result(PlainData, ABC):
     """
 
     checks: tuple[Check, ...]
+    notes: tuple[str, ...] = ()
     settings: Mapping[str, Any]
     versions: Mapping[str, str]
 
@@ -78,6 +81,11 @@ class Result(PlainData, ABC):
     def ok(self) -> bool:
         """Whether every check passed."""
         return all(check.passed for check in self.checks)
+
+    @property
+    def idata(self) -> Any:
+        """The posterior draws, as the installed ArviZ takes them; None if nothing was sampled."""
+        return None
 
     @abstractmethod
     def summary(self) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """``stateprice demo``."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,7 +25,7 @@ def demo(
     seed = 0 if running.random_seed is None else running.random_seed
     quotes = sp.simulate_quotes("skewed", random_seed=seed)
     say("Fitting a simulated market: these are not real quotes. The first run compiles, and takes longer.\n")
-    fit = sp.fit_density(quotes, **asdict(running) | {"random_seed": seed})
+    fit = sp.fit_density(quotes, random_seed=seed, progressbar=running.progressbar)
     finish(fit, output, sensitivity=sensitivity, progressbar=running.progressbar)
     say("\nFitting the pricing kernel, with a simulated price history.\n")
     prices = sp.simulate_prices(random_seed=seed)

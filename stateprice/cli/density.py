@@ -60,7 +60,7 @@ def fit_files(
     running: options.Running,
 ) -> "DensityFit":
     """Read the quotes and fit their density, as the flags say."""
-    smooth = asdict(smoothing) | {"tolerance": parse_tolerance(smoothing.tolerance)}
+    smooth: dict[str, Any] = asdict(smoothing) | {"tolerance": parse_tolerance(smoothing.tolerance)}
     quotes, maturity = read_files(files, reading)
     return sp.fit_density(
         quotes, maturity, **smooth, **asdict(screening), **asdict(sampling), **asdict(running)

@@ -43,7 +43,7 @@ def diffusion(
         str, options.text("corrected|printed", "The printed test rejects too often.")
     ] = "corrected",
     resamples: Annotated[int, Option(help="The number of bootstrap paths.")] = 199,
-    level: Annotated[float, Option(help="The size of the tests.")] = 0.1,
+    level: Annotated[float, Option(help="The bands' confidence; the tests reject at one minus it.")] = 0.9,
     history: options.History,
     drawing: Drawing,
     sensitivity: options.Sensitivity = False,

@@ -33,13 +33,12 @@ def finish(
 
 def show(result: "Result", written: Sequence[Path]) -> None:
     """Print the findings, what was inferred, the failed checks and the files written."""
-    from stateprice.reports.folder import notes
     from stateprice.reports.output import findings
 
     say(result._title())
     for heading, lines in {
         "Findings": findings(result),
-        "Inferred": notes(result),
+        "Inferred": result.notes,
         "Checks": result._verdict(),
         "Written": [str(path) for path in written],
     }.items():

@@ -98,7 +98,8 @@ def panel(
     macro = None if model.macro is None else read_macro(model.macro)
     past = None if prices is None else history.read(prices)
     quotes = sp.read_quotes(files, **asdict(reading) | {"days": None})
-    chosen = {"days": reading.days, "random_seed": running.random_seed} | _set(fitting) | _set(smoothing)
+    chosen: dict[str, Any] = {"days": reading.days, "random_seed": running.random_seed}
+    chosen |= _set(fitting) | _set(smoothing)
     if "tolerance" in chosen:
         chosen["tolerance"] = parse_tolerance(smoothing.tolerance)
     folder = _checkpoint(output, quotes, past, chosen) if checkpoint else None
@@ -145,12 +146,12 @@ def _with_shape(fit: "PanelFit", model: Shape, macro: "pd.DataFrame | None", pro
             return None
 
     kind = "auto" if model.shape == "full" else "reduced"
-    shape = attempt("shape", "There is no shape model", model=kind)
+    shape = attempt("shape", "There is no shape model", form=kind)
     if shape is not None and model.hierarchical:
         sampling = {"random_seed": fit.settings["random_seed"], "progressbar": progressbar}
         sampling |= {name: value for name, value in _set(model).items() if name in _SAMPLING}
         shape = (
-            attempt("posterior", "There is no posterior", model=kind, hierarchical=True, **sampling) or shape
+            attempt("posterior", "There is no posterior", form=kind, hierarchical=True, **sampling) or shape
         )
     if shape is not None and macro is not None:
         try:

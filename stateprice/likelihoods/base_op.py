@@ -25,10 +25,10 @@ class FirstOrderOp(Op):
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[i >= self.data_inputs] * 2 for i in range(len(node.inputs))]
 
-    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list:
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], output_grads: Sequence[Any]) -> list:
         data = [DisconnectedType()() for _ in range(self.data_inputs)]
-        if isinstance(cotangents[1].type, DisconnectedType):
-            return data + self.gradients(inputs, outputs[1], cotangents[0])
+        if isinstance(output_grads[1].type, DisconnectedType):
+            return data + self.gradients(inputs, outputs[1], output_grads[0])
         rest = range(self.data_inputs, len(inputs))
         return data + [
             grad_not_implemented(self, i, inputs[i], "Only first derivatives exist.") for i in rest

@@ -34,4 +34,4 @@ def joint_critical_value(suprema: Sequence[Floats], level: float) -> float:
     candidates = np.sort(np.concatenate(suprema))
     holding = [np.searchsorted(np.sort(each), candidates, "right") / (each.size + 1) for each in suprema]
     enough = np.searchsorted(np.prod(holding, axis=0), level - 1e-12)
-    return float(candidates[min(enough, candidates.size - 1)])
+    return float(candidates[min(int(enough), candidates.size - 1)])

@@ -153,6 +153,13 @@ def _american(quotes: pd.DataFrame) -> np.ndarray:
     return np.array([*meanings, np.nan])[codes]
 
 
+def check_level(level: object, name: str = "level") -> float:
+    """A confidence level or another share."""
+    if not isinstance(level, Real) or not 0 < float(level) < 1:
+        raise InputError(f"`{name}` must lie strictly between 0 and 1, such as 0.95; got {level!r}.")
+    return float(level)
+
+
 def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"`{name}` must be one of {', '.join(map(repr, choices))}; got {value!r}.")

@@ -1,15 +1,13 @@
 """The kernel regression of a fit, with intervals that carry the noise, the bias and the bandwidth."""
 
-from numbers import Real
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from stateprice._errors import InputError
 from stateprice._types import Floats
 from stateprice.likelihoods.loo import LeaveOneOut
+from stateprice.market.validation import check_level
 from stateprice.models.posterior import BandwidthPosterior
 
 # They leave a Monte Carlo error of at most 5% in the noise's standard deviation, and 10% in the bandwidth's.
@@ -40,8 +38,7 @@ def interval(
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """The table of `BandwidthFit.predict_interval`, for a `regression` and bandwidth `draws` (m, d)."""
-    if not isinstance(level, Real) or not 0 < float(level) < 1:
-        raise InputError(f"`level` must be between 0 and 1, such as 0.95; got {level!r}.")
+    level = check_level(level)
 
     def smooth(y: Floats) -> Floats:
         return problem.replace(y=y).predict(bandwidth, points)

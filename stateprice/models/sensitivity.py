@@ -92,6 +92,7 @@ def run_study(
         effects=changes,
         power_scaling=powers,
         checks=(*fit.checks, *verdict_checks(tried, changes)),
+        notes=fit.notes,
         settings=fit.settings,
         versions=software_versions(),
     )

@@ -51,12 +51,7 @@ class Sensitivity(Result):
     @property
     def idata(self) -> Any:
         """The fit's draws, for ArviZ."""
-        return getattr(self.fit, "idata", None)
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What was inferred about the fit's input."""
-        return tuple(getattr(getattr(self.fit, "chain", self.fit), "notes", ()))
+        return self.fit.idata
 
     def summary(self) -> pd.DataFrame:
         """For each variant, how it was computed and the judged quantity that it moves most."""

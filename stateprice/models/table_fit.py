@@ -16,8 +16,6 @@ class TableFit(BandwidthFit):
     ----------
     source, response : str
         The names of the file and of the response's column.
-    notes : tuple of str
-        What was inferred in reading, and which rows were dropped.
     points, predictions : DataFrame or None
         The new rows, indexed by their line, and for each the ``estimate``, its ``sd``, 95% intervals for the
         regression (``lower``, ``upper``) and for one observation (``observation_lower``,
@@ -26,7 +24,6 @@ class TableFit(BandwidthFit):
 
     source: str
     response: str
-    notes: tuple[str, ...]
     points: pd.DataFrame | None
     predictions: pd.DataFrame | None
 
@@ -39,7 +36,8 @@ def with_table(
     chosen = {"weights": data.weights, "groups": data.groups}
     content["settings"] = {**fit.settings, **{k: None if v is None else v.name for k, v in chosen.items()}}
     content |= {"points": points, "predictions": None if points is None else _predictions(fit, points)}
-    return TableFit(**content, source=source, response=str(data.y.name), notes=(*data.notes, *notes))
+    content["notes"] = (*data.notes, *notes)
+    return TableFit(**content, source=source, response=str(data.y.name))
 
 
 def _predictions(fit: BandwidthFit, points: pd.DataFrame) -> pd.DataFrame:

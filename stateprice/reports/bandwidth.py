@@ -83,7 +83,7 @@ def page(fit: BandwidthFit) -> Page:
 
 
 def _reading(fit: BandwidthFit) -> list[Section]:
-    return [Section("Input", [Bullets(fit.notes)])] if isinstance(fit, TableFit) and fit.notes else []
+    return [Section("Input", [Bullets(fit.notes)])] if fit.notes else []
 
 
 def _predictions(fit: BandwidthFit) -> list[Section]:

@@ -47,7 +47,7 @@ def index_charts(fit: DiffusionFit) -> dict[str, Chart]:
 
 
 def coefficient_charts(fit: DiffusionFit) -> dict[str, Chart]:
-    band = f"{100 * (1 - fit.settings['level']):g}% band"
+    band = f"{100 * fit.settings['level']:g}% band"
     return {
         name: Chart(
             name.capitalize(),

@@ -45,13 +45,6 @@ def write_folder(
     return paths
 
 
-def notes(result: Result) -> list[str]:
-    """What was inferred about the input. A result that rests on one expiry keeps that with its chain."""
-    if isinstance(result, KernelFit):
-        return [*notes(result.density), *result.notes]
-    return list(getattr(getattr(result, "chain", result), "notes", ()))
-
-
 def write_summary(result: Result, path: Path) -> None:
     """Write the main figures and their provenance as strict JSON, where what is not finite is null."""
     table = (result.fit if isinstance(result, Sensitivity) else result).summary()
@@ -61,7 +54,7 @@ def write_summary(result: Result, path: Path) -> None:
         "figures": table["value"].to_dict() if list(table) == ["value"] else table.to_dict("index"),
         "ok": result.ok,
         "checks": [asdict(check) for check in result.checks],
-        "notes": notes(result),
+        "notes": result.notes,
         "settings": result.settings,
         "versions": result.versions,
     }

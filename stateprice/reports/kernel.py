@@ -67,7 +67,7 @@ def page(fit: KernelFit) -> Page:
             Section("Bands and tests", [*bands, _tests(fit)]),
             Section("Risk aversion and utility", [_PREFERENCES, *preference_charts(fit).values()]),
             physical_section(fit.physical),
-            *prefixed("History", inferred_sections(fit.notes)),
+            *prefixed("History", inferred_sections(fit.physical.notes)),
             *prefixed("Options", own.sections),
         ],
         references=[

@@ -38,7 +38,7 @@ def findings(fit: PanelFit) -> list[str]:
     return [
         _beliefs(fit.series),
         _completeness(fit),
-        *([] if fit.kernel_curves.empty else [_puzzle(fit.series)]),
+        *([] if fit._kernel_curves.empty else [_puzzle(fit.series)]),
         *([] if fit.calibration is None else [fit.calibration.verdict]),
         *([] if fit.shape is None else _shape_findings(fit.shape)),
     ]
@@ -53,11 +53,11 @@ def charts(fit: PanelFit) -> dict[str, Chart]:
 def curves(fit: PanelFit) -> dict[str, pd.DataFrame]:
     tables = {
         "series": fit.series.reset_index(names="date"),
-        "densities": fit.density_curves,
-        "failures": fit.failed.reset_index(names="date"),
+        "densities": fit._density_curves,
+        "failures": fit._failed.reset_index(names="date"),
     }
     if fit.calibration is not None:
-        tables["kernels"] = fit.kernel_curves
+        tables["kernels"] = fit._kernel_curves
         tables["calibration"] = fit.calibration.transforms.reset_index(names="date")
     return tables | ({} if fit.shape is None else shape.curves(fit.shape))
 
@@ -73,8 +73,8 @@ def page(fit: PanelFit) -> Page:
     if fit.calibration is not None:
         test = [] if fit.calibration.test is None else [_berkowitz(fit.calibration.test)]
         blocks["Against what happened"] = [fit.calibration.verdict, *calibration_charts(fit).values(), *test]
-    if len(fit.failed):
-        blocks["Dates that failed"] = [_failures(fit.failed)]
+    if len(fit._failed):
+        blocks["Dates that failed"] = [_failures(fit._failed)]
     sections = [Section(*each) for each in blocks.items()]
     if fit.shape is not None:
         sections += prefixed("Shape", shape.sections(fit.shape))
@@ -93,7 +93,7 @@ def _cited(fit: PanelFit) -> list[str]:
     cited = list(references.DENSITY_METHODS[method])
     if method in ("rookley", "call-price") and fit.settings.get("bandwidth") is None:
         cited.append(references.ZHANG_BROOKS_KING)
-    if not fit.kernel_curves.empty:
+    if not fit._kernel_curves.empty:
         physical = references.PHYSICAL_METHODS[fit.settings.get("physical", "kernel")]
         cited += [references.HAERDLE_OKHRIN_WANG, *physical]
     if fit.calibration is not None and fit.calibration.test is not None:
@@ -113,9 +113,9 @@ def _beliefs(series: pd.DataFrame) -> str:
 
 
 def _completeness(fit: PanelFit) -> str:
-    dates = len(fit.series) + (fit.failed["stage"] == "density").sum()
+    dates = len(fit.series) + (fit._failed["stage"] == "density").sum()
     kernels = "" if fit.calibration is None else f", and {len(fit.kernels):,} a pricing kernel"
-    others = " The reason for each failure is listed with the results." if len(fit.failed) else ""
+    others = " The reason for each failure is listed with the results." if len(fit._failed) else ""
     return f"Of {dates:,} quote dates, {len(fit.series):,} have a density{kernels}.{others}"
 
 

@@ -73,7 +73,7 @@ def tail_charts(fit: PanelFit) -> dict[str, Chart]:
 
 
 def indicator_charts(fit: PanelFit) -> dict[str, Chart]:
-    if fit.kernel_curves.empty:
+    if fit._kernel_curves.empty:
         return {}
     lines = partial(_lines, fit=fit)
     return {
@@ -105,7 +105,7 @@ def calibration_charts(fit: PanelFit) -> dict[str, Chart]:
 
 def _every_date(fit: PanelFit, table: pd.DataFrame) -> pd.DataFrame:
     """With an empty row for each date that failed, so that a line breaks there."""
-    return table.reindex(table.index.union(fit.failed.index)) if len(fit.failed) else table
+    return table.reindex(table.index.union(fit._failed.index)) if len(fit._failed) else table
 
 
 def _percent_axis(axes: Axes) -> None:

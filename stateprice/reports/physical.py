@@ -102,7 +102,7 @@ def _interval(axes: Axes, physical: PhysicalDensity) -> None:
     grid = np.linspace(*physical.reliable_range(), num=200)
     estimate = physical.pdf(grid)
     # The errors are of the estimate over the truth, so the largest gives the lower limit.
-    lower, upper = estimate / np.exp(np.quantile(physical.error_draws(grid), [0.975, 0.025], axis=0))
+    lower, upper = estimate / np.exp(np.quantile(physical._error_draws(grid), [0.975, 0.025], axis=0))
     axes.plot(grid, estimate, color=BLUE, label="Physical, p")
     axes.fill_between(grid, lower, upper, label="95% interval", **BAND)
     log_scale(axes, "y", min(lower.min(), estimate.min()) / 1.1, max(upper.max(), estimate.max()) * 1.1)

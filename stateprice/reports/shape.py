@@ -74,7 +74,7 @@ def sections(fit: ShapeFit) -> list[Section]:
     """Those that a panel's report shows too."""
     drawn = alignment_charts(fit)
     blocks: dict[str, list[Block]] = {
-        "Alignment": [_MODELS[fit.model], drawn["curves"], drawn["aligned"]],
+        "Alignment": [_MODELS[fit.form], drawn["curves"], drawn["aligned"]],
         "Common curve, risk aversion and utility": [*common_charts(fit).values()],
         "Parameters": [_intervals(fit), *theta_charts(fit).values(), _spread(fit)],
     }
@@ -90,9 +90,9 @@ def sections(fit: ShapeFit) -> list[Section]:
 
 
 def _agreement(fit: ShapeFit) -> str:
-    moves = "along both axes" if fit.model == "full" else "vertically only (the reduced model)"
+    moves = "along both axes" if fit.form == "full" else "vertically only (the reduced model)"
     opening = f"One common curve, shifted and scaled {moves}, was fitted to {len(fit.theta)} of "
-    opening += f"{len(fit.given)} curves."
+    opening += f"{len(fit._given)} curves."
     if (explained := fit.residuals["r_squared"].dropna()).empty:
         return opening
     if explained.median() < LEAST_EXPLAINED:
@@ -109,8 +109,8 @@ def _upside_down(fit: ShapeFit) -> list[str]:
         return []
     return [
         f"θ₁ is negative for {count} of the {len(fit.theta)} curves: they are the common curve upside down, "
-        "which the model does not intend. Opposite shapes cancel in the common curve and inflate θ, so "
-        "neither describes a typical curve. Fit the two groups apart."
+        "which the model does not intend. The common curve is the way up that most curves are, and only "
+        "the size of θ₁ averages 1. Fit the two groups apart."
     ]
 
 
@@ -158,7 +158,7 @@ def _parameters(fit: ShapeFit) -> pd.DataFrame:
         parts["_posterior_mean"] = fit.posterior.theta
         parts |= {f"_posterior_{end}": limits[end] for end in ("lower", "upper")}
     columns = {each + suffix: table[each] for each in fit.free for suffix, table in parts.items()}
-    if fit.model == "full" and (centred := fit.peak_centred) is not None:
+    if fit.form == "full" and (centred := fit.peak_centred) is not None:
         columns |= {"peak_place": centred["theta3"], "peak_height": centred["theta4"]}
     return pd.DataFrame(columns, index=fit.theta.index).join(fit.residuals)
 

@@ -78,7 +78,7 @@ def theta_charts(fit: ShapeFit) -> dict[str, Chart]:
     return {
         f"theta:{each}": Chart(
             PARAMETER_NAMES[each],
-            f"It averages {_AVERAGES[each]} by construction.",
+            f"{'Its size' if each == 'theta1' else 'It'} averages {_AVERAGES[each]} by construction.",
             partial(_theta, fit=fit, parameter=each),
         )
         for each in fit.free

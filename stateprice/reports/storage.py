@@ -177,7 +177,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 
 def _arviz_groups(result: Result) -> dict[str, xr.Dataset]:
-    idata = getattr(result, "idata", None)
+    idata = result.idata
     return {} if idata is None else {name: group(idata, name) for name in idata}
 
 

@@ -26,7 +26,7 @@ _ARBITRAGE = ("negative_density", "mass", "calendar_arbitrage")
 
 
 def findings(fit: SurfaceFit) -> list[str]:
-    error, slices = fit.left_out_error, fit.regression.slices
+    error, slices = fit.left_out_error, fit._regression.slices
     faults = [check.message for check in fit.checks if check.name in _ARBITRAGE and not check.passed]
     return [
         _level(fit),
@@ -63,12 +63,12 @@ def curves(fit: SurfaceFit) -> dict[str, pd.DataFrame]:
 
 
 def page(fit: SurfaceFit) -> Page:
-    slices = fit.regression.slices
+    slices = fit._regression.slices
     dates = sorted({f"{day:%Y-%m-%d}" for day in slices.used["date"].agg(["min", "max"]).dropna()})
     span = f"{days(slices.used['tau'].min())} to {days(slices.used['tau'].max())} to expiry"
     european = "Options are treated as European, and time is counted in years of 365 days."
     return Page(
-        title="Call-price surface" if fit.regression.on_prices else "Implied-volatility surface",
+        title="Call-price surface" if fit._regression.on_prices else "Implied-volatility surface",
         subtitle=byline(slices.source, " to ".join(dates), span),
         about="One smooth surface is fitted to the options of all strikes and expiries. From it come the "
         "implied volatility, the state-price density and a call's delta and gamma at any maturity.",
@@ -98,12 +98,12 @@ def _level(fit: SurfaceFit) -> str:
         curve = curve_at(fit, tau)
         level = np.interp(curve["forward"].iloc[0], curve["strike"], curve["implied_volatility"])
         parts.append(f"{f'{level:.1%}' if np.isfinite(level) else 'undefined'} at {days(tau)}")
-    where = "At the average forward" if fit.regression.slices.dates > 1 else "At the forward"
+    where = "At the average forward" if fit._regression.slices.dates > 1 else "At the forward"
     return f"{where}, the market prices an annual volatility of {listed(parts)}."
 
 
 def _error(fit: SurfaceFit, error: float) -> str:
-    regression = fit.regression
+    regression = fit._regression
     if not regression.on_prices:
         return (
             f"{error:.1%} of the volatility" if regression.scaled else f"{100 * error:.2f} volatility points"
@@ -124,7 +124,7 @@ def _widening(fit: SurfaceFit) -> list[str]:
 
 
 def _model(fit: SurfaceFit) -> str:
-    regression = fit.regression
+    regression = fit._regression
     response = "the undiscounted call price" if regression.on_prices else "implied volatility"
     moneyness = "Moneyness is the strike K over the forward F. " if "moneyness" in fit.regressors else ""
     if regression.scaled:
@@ -179,7 +179,7 @@ def _bandwidths(fit: SurfaceFit) -> list[Block]:
 
 
 def _account(fit: SurfaceFit) -> list[Block]:
-    slices = fit.regression.slices
+    slices = fit._regression.slices
     meanings = MEANINGS | {UNUSABLE_SLICE: "Its expiry could not be used on that date; see below."}
     counts = slices.dropped["reason"].value_counts()
     blocks: list[Block] = [f"{len(slices.quotes):,} quotes were used and {len(slices.dropped):,} dropped."]

@@ -26,7 +26,7 @@ MEASURES = {
 @lru_cache(maxsize=1)
 def curve_table(fit: SurfaceFit) -> pd.DataFrame:
     """Every curve at the reported maturities, for both rules. A dozen figures share the one evaluation."""
-    regression, plug_in, parts = fit.regression, fit.settings["plug_in"], []
+    regression, plug_in, parts = fit._regression, fit.settings["plug_in"], []
     for rule, bandwidth in zip(RULES, (fit.bandwidth, fit.reference_bandwidth), strict=True):
         for grid in typical_grids(regression):
             delta, gamma = regression.greeks(grid, bandwidth, plug_in)
@@ -51,14 +51,14 @@ def curve_at(fit: SurfaceFit, tau: float, rule: str = "bayes") -> pd.DataFrame:
 @lru_cache(maxsize=1)
 def surface_table(fit: SurfaceFit) -> pd.DataFrame:
     """Implied volatility on a grid of maturity by moneyness, at each maturity's average forward."""
-    forwards, strikes, taus = fit.regression.quoted
+    forwards, strikes, taus = fit._regression.quoted
     tau = np.geomspace(taus.min(), taus.max(), 24)[:, None]
     low, high = np.quantile(strikes / forwards, [0.02, 0.98])
     moneyness = np.linspace(low, high, 41)
     points = as_points(fit.forward(tau), fit.forward(tau) * moneyness, tau)
     return pd.DataFrame(dict(zip(("forward", "strike", "tau"), points, strict=True))).assign(
-        implied_volatility=fit.regression.volatility(points, fit.bandwidth),
-        extrapolated=fit.regression.extrapolated(points),
+        implied_volatility=fit._regression.volatility(points, fit.bandwidth),
+        extrapolated=fit._regression.extrapolated(points),
     )
 
 
@@ -67,7 +67,7 @@ def surface_charts(fit: SurfaceFit) -> dict[str, Chart]:
         "surface": Chart(
             "Implied volatility",
             "At each maturity's average forward. Blank areas lie beyond the quotes"
-            + (" or have a price that implies no volatility." if fit.regression.on_prices else "."),
+            + (" or have a price that implies no volatility." if fit._regression.on_prices else "."),
             partial(_surface, fit=fit),
         ),
         "smiles": Chart(
@@ -104,7 +104,7 @@ def _surface(axes: Axes, fit: SurfaceFit) -> None:
 
 
 def _smiles(axes: Axes, fit: SurfaceFit) -> None:
-    quotes = fit.regression.slices.quotes
+    quotes = fit._regression.slices.quotes
     for tau, style in zip(fit.maturities, LINES, strict=False):
         curve, near = curve_at(fit, tau), quotes[np.abs(quotes["tau"] / tau - 1) < 0.1]
         dots = 100 * near["strike"] / near["forward"], 100 * near["implied_volatility"]

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from stateprice._errors import InputError
 from stateprice._types import Floats
 from stateprice.likelihoods.suprema import joint_critical_value
-from stateprice.spd.envelope import Envelope, check_level
+from stateprice.market.validation import check_level
+from stateprice.spd.envelope import Envelope
 
 BAND_METHODS = ("full", "asymptotic", "bootstrap")
 Hypothesis = Callable[[Floats, Floats], bool]

@@ -7,8 +7,9 @@ from scipy import stats
 from scipy.interpolate import CubicSpline
 
 from stateprice._types import Floats
+from stateprice.market.validation import check_level
 from stateprice.spd.distribution import Distribution
-from stateprice.spd.envelope import Envelope, check_level
+from stateprice.spd.envelope import Envelope
 from stateprice.spd.smoother import Smoother
 
 # The band comes from a fit at this share of the bandwidth, whose bias is small beside its noise.

@@ -125,6 +125,7 @@ def compare_densities(
         fits={method: fits[method] for method in table.index},
         scores=table,
         failures=failures,
+        notes=best.notes,
         checks=(_completed(failures, len(methods)), *best.checks),
         settings={"methods": tuple(methods), **options, "random_seed": seed},
         versions=software_versions(),

@@ -143,9 +143,10 @@ def fit_density(
     fit = DensityFit(
         method=method,
         chain=chain,
-        distribution=distribution,
-        error=error,
         estimator=estimator,
+        _distribution=distribution,
+        _error=error,
+        notes=chain.notes,
         checks=(),
         settings={
             "method": method,

@@ -28,7 +28,7 @@ def _advice(fit: DensityFit, smoothed: str, parametric: str) -> str:
 
 
 def _moments(fit: DensityFit) -> Check:
-    k, probability = fit.distribution.quadrature
+    k, probability = fit._distribution.quadrature
     mass, mean = abs(float(probability.sum()) - 1), abs(float(probability @ np.exp(k)) - 1)
     return Check(
         "mass_and_mean",
@@ -56,7 +56,7 @@ def _repricing(fit: DensityFit) -> Check:
 
 
 def _beyond_quotes(fit: DensityFit) -> tuple[float, float]:
-    values = fit.distribution.evaluate(fit.chain.quotes["log_moneyness"].to_numpy()[[0, -1]])
+    values = fit._distribution.evaluate(fit.chain.quotes["log_moneyness"].to_numpy()[[0, -1]])
     return values.below[0], values.above[1]
 
 
@@ -87,7 +87,7 @@ def _convexity(fit: DensityFit) -> Check:
 
 
 def _kurtosis(fit: DensityFit) -> Check:
-    k, probability = fit.distribution.quadrature
+    k, probability = fit._distribution.quadrature
     quoted, fourth = fit.chain.quotes["log_moneyness"], probability * np.expm1(k) ** 4
     share = fourth[(k < quoted.min()) | (k > quoted.max())].sum() / fourth.sum()
     return Check(
@@ -127,7 +127,7 @@ def _modes(fit: DensityFit) -> Check:
 
 
 def _noise(fit: DensityFit) -> Check:
-    freedom = fit.error.degrees_of_freedom
+    freedom = fit._error.degrees_of_freedom
     return Check(
         "noise_estimate",
         freedom >= _FEWEST_DEGREES_OF_FREEDOM,

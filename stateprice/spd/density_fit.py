@@ -15,14 +15,14 @@ from stateprice._types import Floats
 from stateprice.market.black import implied_total_volatility
 from stateprice.market.chain import Chain
 from stateprice.market.selection import DAYS_PER_YEAR
-from stateprice.market.validation import require_choice
+from stateprice.market.validation import check_level, require_choice
 from stateprice.models.bandwidth_fit import BandwidthFit
 from stateprice.spd.arguments import as_is_call, as_numbers, as_strikes, common_shape
 from stateprice.spd.banded import BAND_METHODS, Banded, Bands, BandTest
 from stateprice.spd.bands import ErrorModel
 from stateprice.spd.curve import Values, find_modes
 from stateprice.spd.distribution import Distribution
-from stateprice.spd.envelope import Envelope, check_level
+from stateprice.spd.envelope import Envelope
 from stateprice.spd.estimator import Estimator
 from stateprice.spd.local_cubic import LocalCubic
 from stateprice.spd.paper_bands import paper_envelope
@@ -52,9 +52,9 @@ class DensityFit(Result, Banded):
 
     method: str
     chain: Chain
-    distribution: Distribution
-    error: ErrorModel
     estimator: Estimator
+    _distribution: Distribution
+    _error: ErrorModel
 
     @property
     def forward(self) -> float:
@@ -105,18 +105,18 @@ class DensityFit(Result, Banded):
     @property
     def tail_strikes(self) -> tuple[float, float]:
         """The prices beyond which the density is extrapolated."""
-        low, high = self.forward * np.exp(self.distribution.junctions)
+        low, high = self.forward * np.exp(self._distribution.junctions)
         return float(low), float(high)
 
     @property
     def tail_mass(self) -> tuple[float, float]:
         """The probability in the left tail and in the right one."""
-        return self.distribution.tail_masses
+        return self._distribution.tail_masses
 
     def _at(self, x: Floats) -> Values:
         # The clip keeps exp(k) finite; so far out, every tail is zero.
         k = np.log(np.clip(x.ravel() / self.forward, 1e-300, 1e150))
-        return Values(*(values.reshape(x.shape) for values in self.distribution.evaluate(k)))
+        return Values(*(values.reshape(x.shape) for values in self._distribution.evaluate(k)))
 
     def pdf(self, x: ArrayLike) -> Floats:
         """The density at a price ``x`` at expiry, per unit of price."""
@@ -137,7 +137,7 @@ class DensityFit(Result, Banded):
         if np.any(outside := (p < 0) | (p > 1)):
             raise InputError(f"`p` must lie between 0 and 1, as 0.05; got {p[outside].flat[0]:g}.")
         x, inner = np.where(p == 0, 0.0, np.inf), (p > 0) & (p < 1)
-        x[inner] = self.forward * np.exp(self.distribution.quantile(p[inner]))
+        x[inner] = self.forward * np.exp(self._distribution.quantile(p[inner]))
         return x[()]
 
     def price(self, strike: ArrayLike, kind: ArrayLike = "call") -> Floats:
@@ -182,7 +182,7 @@ class DensityFit(Result, Banded):
 
     def _bands(self, method: str, mass: float = 0.9) -> Bands:
         wing = (1 - check_level(mass, "mass")) / 2
-        ends = np.clip(self.distribution.quantile(np.array([wing, 1 - wing])), *self.error.k[[0, -1]])
+        ends = np.clip(self._distribution.quantile(np.array([wing, 1 - wing])), *self._error.k[[0, -1]])
         strike = self.forward * np.linspace(np.exp(ends[0]), np.exp(ends[1]), _BAND_POINTS)
         envelope = self._envelope(np.log(strike / self.forward), method).times(1 / strike)
         return Bands("strike", strike, self.pdf(strike), envelope)
@@ -192,7 +192,7 @@ class DensityFit(Result, Banded):
         require_choice("method", method, BAND_METHODS)
         rng = np.random.default_rng(self.settings["random_seed"])
         return (
-            self.error.envelope(k, rng)
+            self._error.envelope(k, rng)
             if method == "full"
             else paper_envelope(self.estimator, k, method, rng)
         )
@@ -202,7 +202,7 @@ class DensityFit(Result, Banded):
 
         The log return is from the forward. Skewness and kurtosis lean heavily on the tails.
         """
-        k, probability = self.distribution.quadrature
+        k, probability = self._distribution.quadrature
         columns = {}
         for name, values in (("price", self.forward * np.exp(k)), ("log_return", k)):
             mean = probability @ values
@@ -213,7 +213,7 @@ class DensityFit(Result, Banded):
     @property
     def model_free_volatility(self) -> float:
         """The annual volatility that prices the log contract, √(−2·E ln(S/F)/τ): the VIX's definition."""
-        k, probability = self.distribution.quadrature
+        k, probability = self._distribution.quadrature
         return float(np.sqrt(2 * probability @ (np.expm1(k) - k) / self.tau))
 
     @cached_property
@@ -239,7 +239,7 @@ class DensityFit(Result, Banded):
             raise InputError(f"`moves` are decimals above −1, such as −0.1 for −10%; got {move.min():g}.")
         strike = self.forward * (1 + move)
         probability = np.where(move < 0, self.cdf(strike), self.sf(strike))
-        margin = self.error.probability_margin(np.log1p(move), self.cdf(strike), level)
+        margin = self._error.probability_margin(np.log1p(move), self.cdf(strike), level)
         table = pd.DataFrame({"move": move, "strike": strike, "probability": probability})
         limits = {"lower": np.maximum(probability - margin, 0), "upper": np.minimum(probability + margin, 1)}
         return table.assign(**limits, extrapolated=np.isnan(margin))

@@ -6,15 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stateprice._errors import InputError
 from stateprice._types import Floats
 from stateprice.likelihoods.suprema import critical_value, p_value
-
-
-def check_level(level: float, name: str = "level") -> float:
-    if not (isinstance(level, int | float | np.floating) and 0 < level < 1):
-        raise InputError(f"`{name}` must lie strictly between 0 and 1, such as 0.95; got {level!r}.")
-    return float(level)
+from stateprice.market.validation import check_level
 
 
 @dataclass(frozen=True, eq=False)

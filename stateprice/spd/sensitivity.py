@@ -83,7 +83,7 @@ def _study_density(fit: DensityFit, priors: Any, progressbar: bool) -> Sensitivi
 
     def measure(other: BandwidthFit) -> Measures:
         distribution, _ = estimate(fit.chain, replace(cubic, posterior=other))
-        return figures(replace(fit, distribution=distribution))
+        return figures(replace(fit, _distribution=distribution))
 
     study = BandwidthStudy(posterior, measure)
     return study.run(fit, quantities, priors, progressbar, _cut_variants(fit, cubic, study))
@@ -117,7 +117,7 @@ def _quantities(fit: DensityFit) -> tuple[list[Quantity], Callable[[DensityFit],
 
 
 def _probability_margin(fit: DensityFit, strike: Floats) -> Floats:
-    return fit.error.probability_margin(np.log(strike / fit.forward), fit.cdf(strike), _LEVEL)
+    return fit._error.probability_margin(np.log(strike / fit.forward), fit.cdf(strike), _LEVEL)
 
 
 def _volatility_margin(fit: DensityFit) -> float:
@@ -125,8 +125,8 @@ def _volatility_margin(fit: DensityFit) -> float:
 
     The margins of F are summed as if their errors all conspired, but only as far as the quotes reach.
     """
-    k = fit.error.k
-    margin = fit.error.probability_margin(k, fit.distribution.evaluate(k).below, _LEVEL)
+    k = fit._error.k
+    margin = fit._error.probability_margin(k, fit._distribution.evaluate(k).below, _LEVEL)
     return float(np.trapezoid(np.abs(np.expm1(k)) * margin, k) / (fit.model_free_volatility * fit.tau))
 
 

@@ -16,7 +16,7 @@ from stateprice.studies.diffusions import simulate_paths
 from stateprice.studies.runs import Plan, completed_check, repeat
 from stateprice.studies.study import Comparison, Study
 
-_STEPS, _BETA, _LEVEL, _BANDWIDTH, _TREND = 5000, 0.01, 0.1, 250, 0.0004
+_STEPS, _BETA, _ALPHA, _BANDWIDTH, _TREND = 5000, 0.01, 0.1, 250, 0.0004
 _DESIGN = (
     "Simulated paths of 5,000 steps with β = γ = 0.01 and a stationary start. Table 3 and the test, with 199 "
     "resamples at the 10% level, see the paths without trend. The posterior sees them with a trend of "
@@ -84,8 +84,8 @@ def run_once(case: str, rng: np.random.Generator) -> dict[str, float]:
         return _posterior(np.log(simulate_paths(_STEPS, 1, rng, beta=0.0)[0]), rng)
     _, model, null, test = _TESTS[case]
     z = simulate_paths(_STEPS, 1, rng, model)[0]
-    drift, variance = p_values(z, null=null, test=test, level=_LEVEL, rng=rng)
-    figures = {"drift": float(drift <= _LEVEL), "variance": float(variance <= _LEVEL)}
+    drift, variance = p_values(z, null=null, test=test, alpha=_ALPHA, rng=rng)
+    figures = {"drift": float(drift <= _ALPHA), "variance": float(variance <= _ALPHA)}
     if case != "ou":
         return figures
     x = np.log(z)

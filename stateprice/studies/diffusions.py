@@ -19,9 +19,9 @@ _BURN_IN = 10
 
 
 def simulate_diffusion(
-    n: int,
+    length: int,
     *,
-    model: str = "ou",
+    process: str = "ou",
     beta: float = 0.01,
     gamma: float = 0.01,
     trend: float = 0.0,
@@ -31,9 +31,9 @@ def simulate_diffusion(
 
     Parameters
     ----------
-    n : int
+    length : int
         The number of prices.
-    model : {"ou", "cir"}
+    process : {"ou", "cir"}
         Z = exp(U) with dU = −βU dt + γ dW, or the square-root process dZ = β(1 − Z) dt + γ√Z dW.
     beta, gamma : float
         The speed of mean reversion and the volatility, per step. With "ou", a `beta` of 0 gives a random
@@ -47,37 +47,37 @@ def simulate_diffusion(
     >>> len(simulate_diffusion(5000, trend=0.0004, random_seed=1))
     5000
     """
-    n, gamma = require_count("n", n, 2), positive("gamma", gamma)
+    length, gamma = require_count("length", length, 2), positive("gamma", gamma)
     beta = number_option("beta", beta, positive=False) or 0.0
     trend = number_option("trend", trend, positive=False) or 0.0
-    require_choice("model", model, tuple(_NULLS))
+    require_choice("process", process, tuple(_NULLS))
     if beta < 0:
         raise InputError(f"`beta` must not be negative; got {beta:g}.")
-    if model == "cir" and 2 * beta <= gamma**2:
+    if process == "cir" and 2 * beta <= gamma**2:
         raise InputError(f"A square-root process stays positive only if `beta` exceeds {gamma**2 / 2:g}.")
     rng = np.random.default_rng(resolve_seed(random_seed))
     with np.errstate(over="ignore", invalid="ignore"):
-        values = simulate_paths(n, 1, rng, model, beta, gamma)[0] * np.exp(trend * np.arange(n))
+        values = simulate_paths(length, 1, rng, process, beta, gamma)[0] * np.exp(trend * np.arange(length))
     if not np.all(np.isfinite(values) & (values > 0)):
         raise InputError("The prices leave the range of floating point. Use a smaller `trend` or `gamma`.")
-    prices = pd.Series(values, pd.RangeIndex(n, name="step"), name="price")
-    prices.attrs["source"] = f"simulated {_NULLS[model] if beta else 'random walk'}"
+    prices = pd.Series(values, pd.RangeIndex(length, name="step"), name="price")
+    prices.attrs["source"] = f"simulated {_NULLS[process] if beta else 'random walk'}"
     return prices
 
 
 def simulate_paths(
-    n: int, paths: int, rng: np.random.Generator, model: str = "ou", beta: float = 0.01, gamma: float = 0.01
+    n: int, paths: int, rng: np.random.Generator, process: str = "ou", beta: float = 0.01, gamma: float = 0.01
 ) -> Floats:
     """Paths of Z without trend, one a row.
 
-    Beside the nulls, `model` may be an Euler alternative for U = ln Z: "W" has two wells, with the drift
+    Beside the nulls, `process` may be an Euler alternative for U = ln Z: "W" has two wells, with the drift
     β(2U − 400U³), and "V" has the volatility γ·exp(−2U).
     """
-    return _MODELS[model](n, paths, rng, beta, gamma)
+    return _PROCESSES[process](n, paths, rng, beta, gamma)
 
 
 def _ornstein_uhlenbeck(n: int, paths: int, rng: np.random.Generator, beta: float, gamma: float) -> Floats:
-    from scipy.signal import lfilter  # Slow to import, and needed by this model alone.
+    from scipy.signal import lfilter  # Slow to import, and needed by this one alone.
     from scipy.special import exprel
 
     shocks = gamma * rng.standard_normal((paths, n))
@@ -112,7 +112,7 @@ def _euler(
     return np.ascontiguousarray(np.exp(u[-n:].T))
 
 
-_MODELS: dict[str, Callable[[int, int, np.random.Generator, float, float], Floats]] = {
+_PROCESSES: dict[str, Callable[[int, int, np.random.Generator, float, float], Floats]] = {
     "ou": _ornstein_uhlenbeck,
     "cir": _square_root,
     "W": partial(_euler, lambda u, beta, shock: beta * (2 * u - 400 * u**3) + shock),

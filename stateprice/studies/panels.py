@@ -34,7 +34,12 @@ def true_volatility(forward: ArrayLike, strike: ArrayLike, tau: ArrayLike) -> Fl
 
 
 def simulate_panel(
-    dates: int = 20, expiries: int = 4, strikes: int = 15, *, noise: float = 0.01, random_seed: Seed = None
+    dates: int = 20,
+    expiries: int = 4,
+    strikes: int = 15,
+    *,
+    volatility_noise: float = 0.01,
+    random_seed: Seed = None,
 ) -> pd.DataFrame:
     """Simulate ``dates × expiries × strikes`` out-of-the-money prices on the surface `true_volatility`.
 
@@ -45,7 +50,7 @@ def simulate_panel(
     ----------
     dates, expiries, strikes : int
         The numbers of quote dates, of expiries on each, and of strikes in each of those.
-    noise : float
+    volatility_noise : float
         The standard deviation of each implied volatility's independent relative error.
 
     Examples
@@ -56,8 +61,8 @@ def simulate_panel(
     for name, count in {"dates": dates, "expiries": expiries, "strikes": strikes}.items():
         if not isinstance(count, Integral) or count < 1:
             raise InputError(f"`{name}` must be a positive whole number; got {count!r}.")
-    if not 0 <= noise <= 1:
-        raise InputError(f"`noise` must be between 0 and 1; got {noise}.")
+    if not 0 <= volatility_noise <= 1:
+        raise InputError(f"`volatility_noise` must be between 0 and 1; got {volatility_noise}.")
     rng = np.random.default_rng(resolve_seed(random_seed))
     calendar = pd.bdate_range("2020-01-03", periods=dates).as_unit("ns")
     day, series, position = np.indices((dates, expiries, strikes)).reshape(3, -1)
@@ -70,7 +75,7 @@ def simulate_panel(
     # A dense chain needs a finer grid, or neighbouring strikes would coincide.
     step = _STRIKE_STEP / np.ceil(strikes / 15)
     strike = step * np.ceil(strike / step)
-    volatility = true_volatility(forward, strike, tau) * np.exp(noise * rng.normal(size=tau.size))
+    volatility = true_volatility(forward, strike, tau) * np.exp(volatility_noise * rng.normal(size=tau.size))
     price = np.exp(-RATE * tau) * black_price(forward, strike, volatility * np.sqrt(tau), strike >= forward)
     quotes = pd.DataFrame({"date": calendar[day], "expiry": calendar[day] + pd.to_timedelta(days, "D")})
     quotes = quotes.assign(tau=tau, strike=strike, kind=np.where(strike >= forward, "call", "put"))

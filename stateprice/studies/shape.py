@@ -106,8 +106,8 @@ def run_hierarchical(case: str, rng: np.random.Generator) -> dict[str, float]:
 def _fits(sample: Curves) -> dict[str, ShapeFit]:
     """Of the raw points, and of the smoothed curves as if nothing else were known."""
     curves = [pd.Series(y, u) for u, y in zip(sample.u, sample.y, strict=True)]
-    raw = fit_shape_invariant(curves, smooth=True, tolerance=1e-4, max_rounds=10)
-    smoothed = fit_shape_invariant(raw.curves, smooth=False, tolerance=1e-4, max_rounds=10)
+    raw = fit_shape_invariant(curves, smooth=True, min_change=1e-4, max_rounds=10)
+    smoothed = fit_shape_invariant(raw.curves, smooth=False, min_change=1e-4, max_rounds=10)
     return {"raw": raw, "smoothed": smoothed}
 
 
@@ -129,7 +129,7 @@ def _curve_error(sample: Curves, fit: ShapeFit) -> float:
 
 
 def _error_alone(sample: Curves, fit: ShapeFit) -> float:
-    factors = smoothing.FACTORS[smoothing.cross_validate(fit.given).argmin(axis=1)]
+    factors = smoothing.FACTORS[smoothing.cross_validate(fit._given).argmin(axis=1)]
     fitted = [
         polynomial_predict(u, y, np.ones(u.size), u, factor * u.std(ddof=1), 1)
         for u, y, factor in zip(sample.u, sample.y, factors, strict=True)

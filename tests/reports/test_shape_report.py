@@ -54,12 +54,12 @@ def test_the_tables_pair_each_value_with_its_curve(fit):
 def test_curves_of_unlike_shapes_are_called_so():
     rng = np.random.default_rng(0)
     curves = {f"_{k}": pd.Series(2 + np.sin(k * 2 * np.pi * U + rng.uniform(0, 6)), U) for k in range(1, 7)}
-    unlike = sp.fit_shape_invariant(curves, model="reduced", smooth=False)
+    unlike = sp.fit_shape_invariant(curves, form="reduced", smooth=False)
     assert output.findings(unlike)[0].startswith("The curves do not share one shape")
     assert sp.plot(unlike, "theta").axes[0].get_xlabel() == "Fitted curve, in order"
 
 
 def test_a_curve_that_is_upside_down_is_a_finding():
     curves = [pd.Series(3 + scale * U**2, U) for scale in (1.0, 1.5, 2.0, -1.0)]
-    mixed = sp.fit_shape_invariant(curves, model="reduced", smooth=False)
+    mixed = sp.fit_shape_invariant(curves, form="reduced", smooth=False)
     assert output.findings(mixed)[1].startswith("θ₁ is negative for 1 of the 4 curves")

@@ -56,24 +56,24 @@ class Bootstrap:
         p_drift, p_variance = p_value(np.hstack(maxima), observed[:, 0])
         return float(p_drift), float(p_variance)
 
-    def bands(self, level: float) -> tuple[Limits, Limits]:
-        """Simultaneous limits for drift and variance, each missing its curve with probability `level`."""
+    def bands(self, alpha: float) -> tuple[Limits, Limits]:
+        """Simultaneous limits for drift and variance, each missing its curve with probability `alpha`."""
         pilot, maxima = self._pilot, []
         for fit in self._pilot_fits():
             drift = np.abs(fit.drift - pilot.drift) / np.sqrt(fit.local_variance)
             variance = np.abs(np.log(fit.variance / pilot.variance))
             maxima.append(np.max(np.array([drift, variance]) / fit.spread, axis=2))
-        t_drift, t_variance = critical_value(np.hstack(maxima), 1 - level)
+        t_drift, t_variance = critical_value(np.hstack(maxima), 1 - alpha)
         drift, variance, local, spread = (values[0] for values in self.fit)
         width = t_drift * np.sqrt(local) * spread
         factor = np.exp(np.minimum(t_variance * spread, _WIDEST))
         return (drift - width, drift + width), (variance / factor, variance * factor)
 
-    def printed(self, null: Null, level: float) -> tuple[tuple[float, float], tuple[Limits, Limits]]:
+    def printed(self, null: Null, alpha: float) -> tuple[tuple[float, float], tuple[Limits, Limits]]:
         """The p-values and bands of the paper's appendix A.3, which rejects if a null curve leaves a band.
 
-        The upper limit there is the level/2 quantile of a supremum, so it widens as the level rises and no
-        true p-value exists. The number returned is at most `level` exactly when the paper's rule rejects.
+        The upper limit there is the α/2 quantile of a supremum, so it widens as α rises and no
+        true p-value exists. The number returned is at most `alpha` exactly when the paper's rule rejects.
         """
         own, batches = self.fit, []
         for fit in self._pilot_fits():
@@ -82,12 +82,12 @@ class Bootstrap:
         maxima = np.hstack(batches)
         centre = np.vstack([own.drift, own.variance])
         scale = np.vstack([np.sqrt(own.variance), np.ones_like(own.variance)])
-        lower = centre - scale * critical_value(maxima, 1 - level / 2)[:, None]
-        upper = centre + scale * critical_value(maxima, level / 2)[:, None]
+        lower = centre - scale * critical_value(maxima, 1 - alpha / 2)[:, None]
+        upper = centre + scale * critical_value(maxima, alpha / 2)[:, None]
         excess = (np.vstack(null.curves(self.z[None], self.smoother.points)) - centre) / scale
         below = p_value(maxima, -excess.min(axis=1))
         above = p_value(maxima, excess.max(axis=1))
-        p = np.minimum(2 * below, above * level / (1 - level / 2))
+        p = np.minimum(2 * below, above * alpha / (1 - alpha / 2))
         return (float(p[0]), float(p[1])), ((lower[0], upper[0]), (lower[1], upper[1]))
 
     @cached_property

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from numbers import Integral, Real
+from numbers import Integral
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from stateprice._errors import InputError
 from stateprice._progress import progress
 from stateprice._result import Check
 from stateprice._types import Floats, Seed
-from stateprice.market.validation import require_choice
+from stateprice.market.validation import check_level, require_choice
 from stateprice.models.diffusion.bootstrap import BATCH, Bootstrap, Limits
 from stateprice.models.diffusion.nulls import NULLS, Curves
 from stateprice.models.diffusion.smoothing import build_smoother, silverman
@@ -53,6 +53,11 @@ class Coefficients:
     checks: tuple[Check, ...]
 
 
+def significance(level: float) -> float:
+    """The size of a test at this confidence. Rounded, as 1 − 0.9 falls short of a p-value of 0.1."""
+    return round(1 - check_level(level), 12)
+
+
 def fit_coefficients(
     z: Floats,
     *,
@@ -60,7 +65,7 @@ def fit_coefficients(
     bandwidth: float | None = None,
     test: str = "corrected",
     resamples: int = 199,
-    level: float = 0.1,
+    alpha: float = 0.1,
     seed: Seed = None,
     progressbar: bool = True,
 ) -> Coefficients:
@@ -78,12 +83,12 @@ def fit_coefficients(
         "printed" is the paper's own test and bands, which reject a true model more than half the time.
     resamples : int
         The number of bootstrap paths for the test, and again for the bands.
-    level : float
+    alpha : float
         The probability that a band misses its curve somewhere.
     seed : int or Generator, optional
     progressbar : bool
     """
-    _require_options(null, test, resamples, level)
+    _require_options(null, test, resamples, alpha)
     z, rng = _read_series(z), np.random.default_rng(seed)
     bandwidth = silverman(z) if bandwidth is None else bandwidth
     model, bootstrap = NULLS[null](z), _prepare(z, bandwidth, resamples, rng)
@@ -91,9 +96,9 @@ def fit_coefficients(
     with progress("Resampling", batches, progressbar) as advance:
         bootstrap = replace(bootstrap, advance=advance)
         if test == "printed":
-            p, bands = bootstrap.printed(model, level)
+            p, bands = bootstrap.printed(model, alpha)
         else:
-            p, bands = bootstrap.test(model), bootstrap.bands(level)
+            p, bands = bootstrap.test(model), bootstrap.bands(alpha)
     return Coefficients(
         curves=_table(bootstrap, bands, model.curves(z[None], bootstrap.smoother.points)),
         p_drift=p[0],
@@ -109,26 +114,24 @@ def p_values(
     null: str = "ou",
     test: str = "corrected",
     resamples: int = 199,
-    level: float = 0.1,
+    alpha: float = 0.1,
     rng: np.random.Generator,
 ) -> tuple[float, float]:
-    """The p-values of `fit_coefficients` alone, at Silverman's bandwidth. Only "printed" uses `level`."""
-    _require_options(null, test, resamples, level)
+    """The p-values of `fit_coefficients` alone, at Silverman's bandwidth. Only "printed" uses `alpha`."""
+    _require_options(null, test, resamples, alpha)
     z = _read_series(z)
     model, bootstrap = NULLS[null](z), _prepare(z, silverman(z), resamples, rng)
-    return bootstrap.printed(model, level)[0] if test == "printed" else bootstrap.test(model)
+    return bootstrap.printed(model, alpha)[0] if test == "printed" else bootstrap.test(model)
 
 
-def _require_options(null: str, test: str, resamples: int, level: float) -> None:
+def _require_options(null: str, test: str, resamples: int, alpha: float) -> None:
     require_choice("null", null, tuple(NULLS))
     require_choice("test", test, _TESTS)
-    if not (isinstance(level, Real) and 0 < level < 1):
-        raise InputError(f"`level` must lie between 0 and 1, such as 0.1; got {level!r}.")
-    fewest = math.ceil(round((2 if test == "printed" else 1) / level, 9)) - 1
+    fewest = math.ceil(round((2 if test == "printed" else 1) / alpha, 9)) - 1
     if not isinstance(resamples, Integral) or resamples < fewest:
         raise InputError(
             f"`resamples` must be a whole number, at least {fewest} for the test to be able to reject at "
-            f"level {level:g}; got {resamples!r}."
+            f"a `level` of {1 - alpha:g}; got {resamples!r}."
         )
 
 

@@ -10,7 +10,7 @@ from stateprice._result import resolve_seed, software_versions
 from stateprice._types import Floats, Seed
 from stateprice.models.diffusion import estimators
 from stateprice.models.diffusion.balance import across_bandwidths, bandwidth_grid, rolling_balance
-from stateprice.models.diffusion.coefficients import fit_coefficients
+from stateprice.models.diffusion.coefficients import fit_coefficients, significance
 from stateprice.models.diffusion.detrending import restore, smooth
 from stateprice.models.diffusion.posterior import DiffusionPosterior, fit_posterior
 from stateprice.models.diffusion.result import DiffusionFit
@@ -35,7 +35,7 @@ def fit_diffusion(
     smoothing: str | float = "silverman",
     test: str = "corrected",
     resamples: int = 199,
-    level: float = 0.1,
+    level: float = 0.9,
     prior_scale: float | None = None,
     sampler: str = "auto",
     draws: int | None = None,
@@ -68,7 +68,7 @@ def fit_diffusion(
     resamples : int
         The number of bootstrap paths.
     level : float
-        The size of the tests; the bands have a confidence of one minus this.
+        The confidence of the bands. The tests reject at a p-value of one minus this.
     prior_scale : float, optional
         The median of β's half-Cauchy prior. By default three times the lowest frequency left by the trend.
     sampler : {"auto", "quadrature", "nuts"}
@@ -98,6 +98,7 @@ def fit_diffusion(
     if (degree := require_count("degree", degree, 0)) > 1:
         raise InputError(f"`degree` must be 1 (a local line) or 0 (a local constant); got {degree}.")
     restorations, seed = require_count("restorations", restorations, 0), resolve_seed(random_seed)
+    alpha = significance(level)
     series, notes = choose_prices(prices, start, end)
     y = np.log(series.to_numpy())
     _require_enough(y, bandwidth)
@@ -105,12 +106,12 @@ def fit_diffusion(
     z = np.exp(x if bandwidth is None else restore(x, bandwidth, degree, restorations))
     run: dict[str, Any] = {"seed": seed, "progressbar": progressbar}
     drawing: dict[str, Any] = {"draws": draws, "tune": tune, "chains": chains, "cores": cores}
-    testing: dict[str, Any] = {"null": null, "test": test, "resamples": resamples, "level": level}
+    testing: dict[str, Any] = {"null": null, "test": test, "resamples": resamples}
     posterior = fit_posterior(
         y, bandwidth, degree, prior_scale=prior_scale, sampler=sampler, **drawing, **run
     )
     chosen = choose_bandwidth(z, smoothing, **run)
-    coefficients = fit_coefficients(z, bandwidth=chosen.bandwidth, **testing, **run)
+    coefficients = fit_coefficients(z, bandwidth=chosen.bandwidth, alpha=alpha, **testing, **run)
     paths = {"price": series.to_numpy(), "trend": np.exp(y - x), "normalised": np.exp(x), "restored": z}
     across = rolling = None
     if bandwidth is not None:
@@ -131,6 +132,7 @@ def fit_diffusion(
             **detrending,
             "smoothing": smoothing,
             **testing,
+            "level": level,
             **_drawing(posterior, drawing),
             "random_seed": seed,
         },

@@ -10,7 +10,7 @@ import pandas as pd
 
 from stateprice._result import Result
 from stateprice.models.diffusion.balance import balance
-from stateprice.models.diffusion.coefficients import Coefficients
+from stateprice.models.diffusion.coefficients import Coefficients, significance
 from stateprice.models.diffusion.posterior import DiffusionPosterior
 from stateprice.models.diffusion.series import place, steps_per_year
 
@@ -40,8 +40,6 @@ class DiffusionFit(Result):
     posterior : DiffusionPosterior
         The posterior of β and γ, which allows for the detrending.
     source : str
-    notes : tuple of str
-        Where the prices came from, what was inferred of them, and how a Bayesian `smoothing` was found.
     """
 
     paths: pd.DataFrame
@@ -51,7 +49,6 @@ class DiffusionFit(Result):
     coefficients: Coefficients
     posterior: DiffusionPosterior
     source: str
-    notes: tuple[str, ...]
 
     @property
     def beta(self) -> float:
@@ -85,7 +82,7 @@ class DiffusionFit(Result):
 
     @property
     def model(self) -> Any:
-        """The PyMC model of β and γ."""
+        """The PyMC model of β and γ. Its likelihood is one potential, so it has no predictive draws."""
         return self.posterior.model
 
     @property
@@ -136,10 +133,10 @@ class DiffusionFit(Result):
         return reversion, self._test_in_words()
 
     def _test_in_words(self) -> str:
-        level, p = self.settings["level"], {"drift": self.p_drift, "variance": self.p_variance}
-        rejected = " and its ".join(name for name in p if p[name] <= level)
+        alpha, p = significance(self.settings["level"]), {"drift": self.p_drift, "variance": self.p_variance}
+        rejected = " and its ".join(name for name in p if p[name] <= alpha)
         words = (
-            f"At the {100 * level:g}% level the {NULL_NAMES[self.settings['null']]} process is "
+            f"At the {100 * alpha:g}% level the {NULL_NAMES[self.settings['null']]} process is "
             f"{f'rejected for its {rejected}' if rejected else 'not rejected'} "
             f"(drift p = {self.p_drift:.2g}, variance p = {self.p_variance:.2g})."
         )

@@ -150,5 +150,5 @@ def series_checks(prices: pd.Series) -> list[Check]:
         means = [part.mean() for part in np.array_split(_gaps(prices.index), 5)]
         found = f"In each fifth of the series, a step lasts {min(means):.3g} to {max(means):.3g} days."
         advice = "The frequency changes, so a figure per step has no one meaning. Resample the prices."
-        checks.append(Check("spacing", bool(max(means) <= 1.5 * min(means)), found, advice))
+        checks.append(Check("even_steps", bool(max(means) <= 1.5 * min(means)), found, advice))
     return checks

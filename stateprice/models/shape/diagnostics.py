@@ -16,9 +16,9 @@ _COLLAPSED = 0.1
 LEAST_EXPLAINED = 0.5
 
 
-def uncertainty(curves: Sequence[pd.Series], found: Alignment, model: str) -> tuple[Floats, pd.DataFrame]:
+def uncertainty(curves: Sequence[pd.Series], found: Alignment, form: str) -> tuple[Floats, pd.DataFrame]:
     """σ²(JᵀJ)⁻¹ for each curve, from its points in the common region, and a table of its residuals."""
-    g, free = CubicSpline(found.v, found.g), [PARAMETERS.index(name) for name in FREE[model]]
+    g, free = CubicSpline(found.v, found.g), [PARAMETERS.index(name) for name in FREE[form]]
     covariance, rows = np.zeros((len(curves), 4, 4)), []
     for block, curve, (height, width, shift, lift) in zip(covariance, curves, found.theta, strict=True):
         v = (curve.index.to_numpy() - shift) / width
@@ -42,7 +42,7 @@ def convergence_check(moves: Sequence[float], tolerance: float) -> Check:
     return Check(
         "converged",
         moves[-1] <= tolerance,
-        f"In round {len(moves)} the parameters moved by {moves[-1]:.2g}; the tolerance is {tolerance:.2g}.",
+        f"In round {len(moves)} the parameters moved by {moves[-1]:.2g}; `min_change` is {tolerance:.2g}.",
         f"Raise `max_rounds`. If the moves do not shrink, the peaks are unalike: use {REDUCED}.",
     )
 

@@ -25,11 +25,11 @@ _INSTEAD = "The reduced model, θ₁g(u) + θ₄, was fitted instead."
 def fit_shape_invariant(
     curves: Any,
     *,
-    model: str = "full",
+    form: str = "full",
     smooth: bool | None = None,
     bandwidth: str | float = "mean",
     landmarks: str = "half_height",
-    tolerance: float = 1e-6,
+    min_change: float = 1e-6,
     max_rounds: int = 50,
     macro: pd.Series | pd.DataFrame | None = None,
     lags: int | Iterable[int] = 0,
@@ -46,7 +46,7 @@ def fit_shape_invariant(
     ----------
     curves : panel, or list or mapping of Series, or DataFrame
         Each Series is indexed by u, on its own grid. A DataFrame has a column per curve.
-    model : {"full", "reduced", "auto"}
+    form : {"full", "reduced", "auto"}
         The full model fits the curves that have a peak, which half must. The reduced model,
         θ₁g(u) + θ₄, needs none. ``"auto"`` takes it when too few peaks can be aligned, and notes that.
     smooth : bool, optional
@@ -57,7 +57,7 @@ def fit_shape_invariant(
         or a number of standard deviations of u.
     landmarks : {"half_height", "inflection"}
         The peak's companions, from which the search starts. Inflections need very smooth curves.
-    tolerance, max_rounds
+    min_change, max_rounds
         Stop once no parameter moves by more than this, θ₃ and θ₄ being relative to the ranges of v and g.
     macro, lags
         Passed to `ShapeFit.correlations`, for the result's ``correlation_table`` and the report.
@@ -74,8 +74,8 @@ def fit_shape_invariant(
     >>> sp.fit_shape_invariant(curves).theta["theta3"].round(3).tolist()
     [-0.05, 0.05]
     """
-    settings = {"model": model, "smooth": smooth, "bandwidth": bandwidth, "landmarks": landmarks}
-    settings |= {"tolerance": tolerance, "max_rounds": max_rounds, "hierarchical": hierarchical}
+    settings = {"form": form, "smooth": smooth, "bandwidth": bandwidth, "landmarks": landmarks}
+    settings |= {"min_change": min_change, "max_rounds": max_rounds, "hierarchical": hierarchical}
     _validate(settings, sampling)
     if macro is None and (isinstance(lags, Iterable) or lags != 0):
         raise InputError("`lags` are those of `macro`. Give that series, or drop them.")
@@ -84,10 +84,10 @@ def fit_shape_invariant(
     try:
         fit = _fit(given, noisy, settings, [*notes, reason])
     except NoCommonRegion:
-        if model != "auto":
+        if form != "auto":
             raise
         notes += [reason, f"Under half of the curves' peaks could be aligned. {_INSTEAD}"]
-        fit = replace(_fit(given, noisy, settings | {"model": "reduced"}, notes), settings=settings)
+        fit = replace(_fit(given, noisy, settings | {"form": "reduced"}, notes), settings=settings)
     if macro is not None:
         fit = replace(fit, correlation_table=fit.correlations(macro, lags))
     if not hierarchical:
@@ -105,14 +105,14 @@ def _validate(settings: dict[str, Any], sampling: dict[str, Any]) -> None:
         return isinstance(value, kind) and not isinstance(value, bool) and 0 < settings[name] < np.inf
 
     rules = {
-        "model": (settings["model"] in ("full", "reduced", "auto"), "'full', 'reduced' or 'auto'"),
+        "form": (settings["form"] in ("full", "reduced", "auto"), "'full', 'reduced' or 'auto'"),
         "smooth": (settings["smooth"] in (None, True, False), "True, False or None"),
         "bandwidth": (
             positive("bandwidth") or settings["bandwidth"] in smoothing.RULES,
             f"a positive number or one of {smoothing.RULES}",
         ),
         "landmarks": (settings["landmarks"] in KINDS, f"one of {KINDS}"),
-        "tolerance": (positive("tolerance"), "a positive number"),
+        "min_change": (positive("min_change"), "a positive number"),
         "max_rounds": (positive("max_rounds", Integral), "a positive integer"),
     }
     for name, (holds, rule) in rules.items():
@@ -147,11 +147,11 @@ def _smooth(given: Curves, bandwidth: str | float) -> tuple[Curves, float, Float
     return tuple(smoothing.smooth_curve(curve, factor) for curve in given), factor, scores.min(axis=1) ** 0.5
 
 
-def _choose_model(
+def _choose_form(
     curves: Curves, noise: Floats, settings: dict[str, Any]
 ) -> tuple[str, Sequence[Floats | str], list[str]]:
     """The model to fit, each curve's landmarks or the reason for none if it is the full one, and notes."""
-    if settings["model"] == "reduced":
+    if settings["form"] == "reduced":
         return "reduced", [], []
     marks = [
         find_landmarks(curve.index.to_numpy(), curve.to_numpy(), settings["landmarks"], size)
@@ -165,7 +165,7 @@ def _choose_model(
         f"Only {count} of {len(curves)} curves have {feature} (not {listed(lacking)}). Without one, a "
         "horizontal shift or stretch cannot be told from a vertical one."
     )
-    if settings["model"] == "full":
+    if settings["form"] == "full":
         raise InputError(f"{finding} Use {REDUCED}, which fits θ₁g(u) + θ₄ and needs no peak.")
     return "reduced", [], [f"{finding} {_INSTEAD}"]
 
@@ -174,14 +174,14 @@ def _fit(given: Curves, noisy: bool, settings: dict[str, Any], notes: list[str])
     curves, factor, noise = (
         _smooth(given, settings["bandwidth"]) if noisy else (given, None, np.zeros(len(given)))
     )
-    model, marks, remarks = _choose_model(curves, noise, settings)
-    full, tolerance = model == "full", settings["tolerance"]
+    form, marks, remarks = _choose_form(curves, noise, settings)
+    full, min_change = form == "full", settings["min_change"]
     reasons = {t: mark for t, mark in enumerate(marks) if isinstance(mark, str)}
     usable = np.array([t for t in range(len(given)) if t not in reasons])
     points = np.array([mark for mark in marks if not isinstance(mark, str)])
     splines = Splines([curves[t] for t in usable])
     if full:
-        found = align(splines, starting_values(points), tolerance=tolerance, rounds=settings["max_rounds"])
+        found = align(splines, starting_values(points), tolerance=min_change, rounds=settings["max_rounds"])
     else:
         found = align_vertically(splines)
     kept = usable[found.rows]
@@ -190,22 +190,22 @@ def _fit(given: Curves, noisy: bool, settings: dict[str, Any], notes: list[str])
     labels = pd.Index([curve.name for curve in given], name="curve", tupleize_cols=False)
     excluded = pd.Series([reasons[t] for t in sorted(reasons)], labels[sorted(reasons)], object, "reason")
     theta = pd.DataFrame(found.theta, index=labels[kept], columns=list(PARAMETERS))
-    covariance, residuals = uncertainty([given[t] for t in kept], found, model)
+    covariance, residuals = uncertainty([given[t] for t in kept], found, form)
     residuals.index = theta.index
     return ShapeFit(
         theta=theta,
         common=pd.Series(found.g, index=pd.Index(found.v, name="v"), name="common"),
-        model=model,
+        form=form,
         covariance=covariance,
         residuals=residuals,
         landmarks=pd.DataFrame(points[found.rows], theta.index, ["left", "peak", "right"]) if full else None,
         excluded=excluded,
         bandwidth=factor,
-        given=given,
-        smoothed=curves if noisy else (),
+        _given=given,
+        _smoothed=curves if noisy else (),
         notes=(*notes, *remarks),
         checks=(
-            *([convergence_check(found.moves, tolerance)] if full else []),
+            *([convergence_check(found.moves, min_change)] if full else []),
             *curve_checks(theta, residuals, excluded),
         ),
         settings=settings,

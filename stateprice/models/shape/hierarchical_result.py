@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from stateprice._compat import inference_data
-from stateprice._errors import InputError
 from stateprice._result import Check, PlainData
+from stateprice.market.validation import check_level
 from stateprice.models.checks import summarize
 from stateprice.models.shape.hierarchical_density import ShapeData
 
@@ -56,8 +55,7 @@ class ShapePosterior(PlainData):
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """Equal-tailed intervals. ``["lower"]`` and ``["upper"]`` each give a table like `theta`."""
-        if not isinstance(level, Real) or not 0 < float(level) < 1:
-            raise InputError(f"`level` must lie between 0 and 1, such as 0.95; got {level!r}.")
+        level = check_level(level)
         lower, upper = np.quantile(self.draws["theta"], [(1 - level) / 2, (1 + level) / 2], axis=(0, 1))
         return pd.concat({"lower": self._by_curve(lower), "upper": self._by_curve(upper)}, axis=1)
 
@@ -66,7 +64,10 @@ class ShapePosterior(PlainData):
 
     @cached_property
     def model(self) -> "pm.Model":
-        """The PyMC model of this posterior, in the standard units of `data`."""
+        """The PyMC model of this posterior, in standard units.
+
+        `idata` lacks its free variables, so take predictive draws from the result of ``pm.sample`` on it.
+        """
         from stateprice.models.shape.hierarchical_graph import build_model  # HMC runs without PyMC.
 
         return build_model(self.data)

@@ -11,7 +11,7 @@ from stateprice._errors import InputError
 
 _FEWEST_POINTS = 6  # four parameters, and two residuals to judge them by
 # For advice. The command's flag has another name than the argument, so it cannot be respelt like the others.
-REDUCED = '`model="reduced"` (`--shape reduced`)'
+REDUCED = '`form="reduced"` (`--shape reduced`)'
 
 
 def is_panel(curves: Any) -> bool:

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 from scipy.special import stdtrit
 
-from stateprice._errors import InputError
 from stateprice._result import Result
 from stateprice._types import Floats
+from stateprice.market.validation import check_level
 from stateprice.models.shape.alignment import Splines
 from stateprice.models.shape.hierarchical_result import ShapePosterior
 from stateprice.models.shape.landmarks import find_landmarks
@@ -38,7 +38,7 @@ class ShapeFit(Result):
         If the reduced model has curves upside down, only the size of ``theta1`` is normalised.
     common : Series
         g over the common region, indexed by v.
-    model : {"full", "reduced"}
+    form : {"full", "reduced"}
         The reduced model holds θ₂ at 1 and θ₃ at 0.
     covariance : ndarray
         Of each curve's θ given g, with shape (curves, 4, 4).
@@ -51,29 +51,25 @@ class ShapeFit(Result):
         The reason why each curve that is not in `theta` was left out.
     bandwidth : float or None
         In standard deviations of each curve's u; None if the curves were not smoothed.
-    given, smoothed : tuple of Series
-        Every curve, named by its label: see `observations` and `curves`. The second is empty unless noisy.
     correlation_table : DataFrame or None
         `correlations` with the ``macro`` given to the fit.
     posterior : ShapePosterior or None
         The hierarchical model, if it was asked for.
-    notes : tuple of str
-        What was decided about the input.
     """
 
     theta: pd.DataFrame
     common: pd.Series
-    model: str
+    form: str
     covariance: Floats
     residuals: pd.DataFrame
     landmarks: pd.DataFrame | None
     excluded: pd.Series
     bandwidth: float | None
-    given: tuple[pd.Series, ...]
-    smoothed: tuple[pd.Series, ...]
-    notes: tuple[str, ...]
     correlation_table: pd.DataFrame | None = None
     posterior: ShapePosterior | None = None
+    # Every curve, named by its label. The second is empty unless they were noisy.
+    _given: tuple[pd.Series, ...]
+    _smoothed: tuple[pd.Series, ...]
 
     @property
     def idata(self) -> Any:
@@ -83,17 +79,17 @@ class ShapeFit(Result):
     @property
     def observations(self) -> dict[Any, pd.Series]:
         """The raw points of every curve, the excluded ones too, by label."""
-        return {curve.name: curve for curve in self.given}
+        return {curve.name: curve for curve in self._given}
 
     @property
     def curves(self) -> dict[Any, pd.Series]:
         """Every curve as it entered the alignment, after any smoothing, by label."""
-        return {curve.name: curve for curve in self.smoothed or self.given}
+        return {curve.name: curve for curve in self._smoothed or self._given}
 
     @property
     def free(self) -> list[str]:
         """The columns of `theta` that were estimated."""
-        return list(FREE[self.model])
+        return list(FREE[self.form])
 
     @property
     def region(self) -> tuple[float, float]:
@@ -113,10 +109,8 @@ class ShapeFit(Result):
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """Student t intervals: ``["lower"]`` and ``["upper"]`` are each laid out as `theta`."""
-        if not 0 < level < 1:
-            raise InputError(f"`level` must lie between 0 and 1, such as 0.95; got {level!r}.")
         spare = np.maximum(self.residuals["n"].to_numpy() - len(self.free), 1)
-        half = self.standard_errors * stdtrit(spare, (1 + level) / 2)[:, None]
+        half = self.standard_errors * stdtrit(spare, (1 + check_level(level)) / 2)[:, None]
         return pd.concat({"lower": self.theta - half, "upper": self.theta + half}, axis=1)
 
     @cached_property
@@ -218,7 +212,7 @@ class ShapeFit(Result):
             p-values make no allowance for the number of tests.
         """
         parameters, centred = self.theta[self.free], self.peak_centred
-        if self.model == "full" and centred is not None:
+        if self.form == "full" and centred is not None:
             parameters = parameters.assign(peak_place=centred["theta3"], peak_height=centred["theta4"])
         return correlate(parameters, macro, lags)
 
@@ -229,9 +223,9 @@ class ShapeFit(Result):
         return table
 
     def _title(self) -> str:
-        kind = "Shape invariant model" if self.model == "full" else "Reduced shape invariant model"
+        kind = "Shape invariant model" if self.form == "full" else "Reduced shape invariant model"
         smoothing = "not smoothed" if self.bandwidth is None else f"smoothed at {self.bandwidth:.3g} sd of u"
-        return f"{kind} of {len(self.theta)} of {len(self.given)} curves, {smoothing}"
+        return f"{kind} of {len(self.theta)} of {len(self._given)} curves, {smoothing}"
 
 
 def _aversion(value: Floats, slope: Floats) -> Floats:

@@ -36,7 +36,7 @@ def study_hypergeometric(
     family = (Mirrored if estimator.family == Mirrored.name else Hypergeometric)(problem)
 
     def measure(vectors: Floats, weights: Floats | None = None) -> Measures:
-        return figures(replace(fit, distribution=posterior_mean(fit.chain, family, vectors, weights)))
+        return figures(replace(fit, _distribution=posterior_mean(fit.chain, family, vectors, weights)))
 
     def refit(target: KummerPosterior) -> Refit:
         other = family.sample(target, estimator.theta, {**fit.settings, "progressbar": False})

@@ -108,8 +108,8 @@ def pricing_kernel(
         physical=physical,
         spot=physical.spot,
         log_returns=grid,
-        envelope=kernel_envelope(density, physical, grid + shift, grid, rng),
-        notes=physical.notes,
+        _envelope=kernel_envelope(density, physical, grid + shift, grid, rng),
+        notes=(*density.notes, *physical.notes),
         checks=(*density.checks, *physical.checks, _range_check(density, shared + shift)),
         settings={
             **physical.settings,
@@ -123,7 +123,7 @@ def pricing_kernel(
 def _shared_range(density: DensityFit, physical: PhysicalDensity, shift: float) -> Floats:
     """The log returns at which the quotes shape q and the past returns support p."""
     quoted = (
-        np.clip(density.distribution.quantile(np.array([_WING, 1 - _WING])), *density.error.k[[0, -1]])
+        np.clip(density._distribution.quantile(np.array([_WING, 1 - _WING])), *density._error.k[[0, -1]])
         - shift
     )
     past = physical.reliable_range()
@@ -147,7 +147,7 @@ def _narrowed(shared: Floats, limits: ArrayLike) -> Floats:
 
 
 def _range_check(density: DensityFit, k: Floats) -> Check:
-    share = float(np.diff(density.distribution.evaluate(k).below)[0])
+    share = float(np.diff(density._distribution.evaluate(k).below)[0])
     return Check(
         "kernel_range",
         share >= _LEAST_SHARED,

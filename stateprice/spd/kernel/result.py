@@ -44,16 +44,13 @@ class KernelFit(Result, Banded):
     spot : float
     log_returns : ndarray
         The grid of the bands.
-    notes : tuple of str
-        What was inferred or assumed.
     """
 
     density: DensityFit
     physical: PhysicalDensity
     spot: float
     log_returns: Floats
-    envelope: Envelope
-    notes: tuple[str, ...]
+    _envelope: Envelope
 
     @property
     def tau(self) -> float:
@@ -119,7 +116,7 @@ class KernelFit(Result, Banded):
 
     def _bands(self, method: str) -> Bands:
         require_choice("method", method, BAND_METHODS)
-        grid, envelope = self.log_returns, self.envelope
+        grid, envelope = self.log_returns, self._envelope
         if method != "full":
             k = grid + np.log(self.spot / self.density.forward)
             envelope = self.density._envelope(k, method).times(1 / self.physical.pdf(grid))

@@ -69,8 +69,8 @@ class Calibration:
         """What the test says, at the 5% level."""
         if (test := self.test) is None:
             return (
-                f"The history shows the outcomes of {self.transforms['tested'].sum()} horizons that do not "
-                f"overlap, and Berkowitz's test needs {FEWEST_OUTCOMES} that differ."
+                f"Berkowitz's test needs {FEWEST_OUTCOMES} different outcomes of horizons that do not "
+                f"overlap, and the history shows {self.transforms['tested'].sum()}."
             )
         found = "rejects" if test.p_value <= 0.05 else "does not reject"
         return (

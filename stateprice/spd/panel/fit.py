@@ -242,9 +242,9 @@ def _assemble(
     calibration = None if prices is None else calibrate(outcomes(series, records, prices))
     return PanelFit(
         series=series,
-        density_curves=curve_table(records, "density", ["u", "density"]),
-        kernel_curves=curve_table(records, "kernel", ["u", "estimate", "lower", "upper"]),
-        failed=failed,
+        _density_curves=curve_table(records, "density", ["u", "density"]),
+        _kernel_curves=curve_table(records, "kernel", ["u", "estimate", "lower", "upper"]),
+        _failed=failed,
         calibration=calibration,
         source=source_of(quotes),
         notes=(*quotes.attrs.get("notes", ()), *panel_notes(series, horizon, calibration)),

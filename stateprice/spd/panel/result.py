@@ -36,29 +36,21 @@ class PanelFit(Result):
         ``quotes_used``; ``random_seed``; ``failed_checks``. With prices also ``power_risk_aversion``,
         ``p_power``, ``p_monotonicity``, ``power_coverage`` and ``band_width``, NaN where the kernel failed.
         At a constant maturity also ``near_days`` (0 if there is no earlier expiry) and ``far_days``.
-    density_curves : DataFrame
-        ``date``, ``u``, ``density``.
-    kernel_curves : DataFrame
-        ``date``, ``u``, ``estimate``, and the 95% uniform band ``lower`` and ``upper``. Empty without prices.
-    failed : DataFrame
-        By date: the ``stage`` that failed, "density" or "kernel", and the ``reason``.
     calibration : Calibration or None
         The densities against what then happened; None without prices.
     source : str
-    notes : tuple of str
-        What was inferred or assumed.
     shape : ShapeFit or None
         The kernels' shape invariant model, which ``stateprice panel`` adds and the report then shows.
     """
 
     series: pd.DataFrame
-    density_curves: pd.DataFrame
-    kernel_curves: pd.DataFrame
-    failed: pd.DataFrame
     calibration: Calibration | None
     source: str
-    notes: tuple[str, ...]
     shape: ShapeFit | None = None
+    # Long tables with a "date" and a "u" column; and, by date, the "stage" that failed and the "reason".
+    _density_curves: pd.DataFrame
+    _kernel_curves: pd.DataFrame
+    _failed: pd.DataFrame
 
     @property
     def idata(self) -> Any:
@@ -68,7 +60,7 @@ class PanelFit(Result):
     @property
     def densities(self) -> dict[pd.Timestamp, pd.Series]:
         """Each date's density of u, over its central 99.8%."""
-        return {date: curve["density"] for date, curve in _by_date(self.density_curves).items()}
+        return {date: curve["density"] for date, curve in _by_date(self._density_curves).items()}
 
     @property
     def kernels(self) -> dict[pd.Timestamp, pd.Series]:
@@ -78,7 +70,7 @@ class PanelFit(Result):
     @property
     def kernel_bands(self) -> dict[pd.Timestamp, pd.DataFrame]:
         """Each kernel's ``estimate`` with its 95% uniform band, ``lower`` and ``upper``, indexed by u."""
-        return _by_date(self.kernel_curves)
+        return _by_date(self._kernel_curves)
 
     @property
     def fan(self) -> pd.DataFrame:
@@ -89,7 +81,7 @@ class PanelFit(Result):
     @property
     def failures(self) -> dict[pd.Timestamp, str]:
         """Why a date has no density, or no kernel."""
-        return dict(self.failed["reason"].items())
+        return dict(self._failed["reason"].items())
 
     def summary(self) -> pd.DataFrame:
         """The main series: the number of ``dates`` with a value, and its ``median``, ``min`` and ``max``."""

@@ -54,7 +54,6 @@ class PhysicalDensity(Result):
         The posterior of "bandwidth", or of the GARCH parameters.
     prior : Prior or None
         That of the bandwidth.
-    notes : tuple of str
     """
 
     spot: float
@@ -67,7 +66,6 @@ class PhysicalDensity(Result):
     draws: xr.Dataset
     sample_stats: xr.Dataset
     prior: Prior | None
-    notes: tuple[str, ...]
 
     def pdf(self, log_return: ArrayLike) -> Floats:
         """p at these log returns."""
@@ -90,7 +88,7 @@ class PhysicalDensity(Result):
         first, last = thin[thin < peak].max(initial=-1) + 1, thin[thin > peak].min(initial=grid.size) - 1
         return float(grid[first]), float(grid[last])
 
-    def log_errors(self, log_return: Floats, size: int, rng: np.random.Generator) -> Floats:
+    def _log_errors(self, log_return: Floats, size: int, rng: np.random.Generator) -> Floats:
         """Draws of ln p̂ − ln p, bias included, of shape ``(size, len(log_return))``."""
         options: dict[str, Any] = {"known_mean": self.settings["growth"] is not None, "rng": rng}
         if self.steps is not None and self.settings["physical"] == "garch":
@@ -109,11 +107,11 @@ class PhysicalDensity(Result):
         return kernel_log_errors(self.returns, self.steps, bandwidths, log_return, **options)
 
     @cached_property
-    def error_draws(self) -> CubicSpline:
-        """`REPLICATES` of `log_errors` as curves over the reliable range, shared by all kernels of this p."""
+    def _error_draws(self) -> CubicSpline:
+        """`REPLICATES` of `_log_errors` as curves over the reliable range, shared by all kernels of p."""
         grid = np.linspace(*self.reliable_range(), num=81)
         rng = np.random.default_rng([self.settings["random_seed"], 2])
-        return CubicSpline(grid, self.log_errors(grid, REPLICATES, rng), axis=1)
+        return CubicSpline(grid, self._log_errors(grid, REPLICATES, rng), axis=1)
 
     def summary(self) -> pd.DataFrame:
         """The main figures, in the column ``value``."""

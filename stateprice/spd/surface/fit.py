@@ -184,7 +184,8 @@ def _assemble(regression: Regression, bandwidth_fit: BandwidthFit, settings: dic
         left_out_error={name: scored.error(h) for name, h in (used | {"posterior": estimate}).items()},
         arbitrage=_stacked(densities),
         calendar=_stacked(steps),
-        regression=regression,
+        _regression=regression,
+        notes=_notes(regression, bandwidth_fit.y.size),
         checks=(
             *slice_checks(regression.slices),
             *_bandwidth_checks(bandwidth_fit, settings["widen"]),
@@ -197,3 +198,18 @@ def _assemble(regression: Regression, bandwidth_fit: BandwidthFit, settings: dic
 
 def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, names=["bandwidth"]).reset_index(level=0).reset_index(drop=True)
+
+
+def _notes(regression: Regression, sampled: int) -> tuple[str, ...]:
+    notes = list(regression.slices.notes)
+    if not regression.has_forward:
+        notes.append(
+            "The quotes have too few dates to show how volatility moves with the forward, so it is no "
+            "regressor. Delta and gamma assume that the smile keeps its place in moneyness."
+        )
+    if sampled < (total := regression.y.size):
+        notes.append(
+            f"The bandwidths' posterior rests on {sampled:,} of the {total:,} quotes, taken evenly "
+            "(`max_rows`), which tends to widen them. The surface uses all."
+        )
+    return tuple(notes)

@@ -48,16 +48,16 @@ class SurfaceFit(Result):
     left_out_error: dict[str, float]
     arbitrage: pd.DataFrame
     calendar: pd.DataFrame
-    regression: Regression
+    _regression: Regression
 
     @property
     def regressors(self) -> tuple[str, ...]:
-        return self.regression.names
+        return self._regression.names
 
     @property
     def reference_bandwidth(self) -> Floats:
         """The bandwidths of the normal reference rule."""
-        return self.regression.reference_bandwidth
+        return self._regression.reference_bandwidth
 
     @property
     def widening(self) -> Floats:
@@ -72,44 +72,27 @@ class SurfaceFit(Result):
     @property
     def maturities(self) -> Floats:
         """The values of ``tau`` at which the density is checked and reported."""
-        return maturities(self.regression)
+        return maturities(self._regression)
 
     @property
     def slices(self) -> pd.DataFrame:
         """A row for each expiry on each date, with its forward, or the ``reason`` why it was not used."""
-        return self.regression.slices.table.copy()
+        return self._regression.slices.table.copy()
 
     @property
     def dropped(self) -> pd.DataFrame:
         """Every quote that was not used, with its ``date``, ``expiry``, ``tau`` and ``reason``."""
-        slices = self.regression.slices
+        slices = self._regression.slices
         return slices.dropped.join(slices.table[["date", "expiry", "tau"]], on="slice")
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """A sentence for each thing that was inferred or assumed."""
-        notes = list(self.regression.slices.notes)
-        if not self.regression.has_forward:
-            notes.append(
-                "The quotes have too few dates to show how volatility moves with the forward, so it is no "
-                "regressor. Delta and gamma assume that the smile keeps its place in moneyness."
-            )
-        sampled, total = self.bandwidth_fit.y.size, self.regression.y.size
-        if sampled < total:
-            notes.append(
-                f"The bandwidths' posterior rests on {sampled:,} of the {total:,} quotes, taken evenly "
-                "(`max_rows`), which tends to widen them. The surface uses all."
-            )
-        return tuple(notes)
 
     def forward(self, tau: ArrayLike) -> Floats:
         """The quotes' forward, averaged over the dates. It is constant beyond each date's expiries."""
-        return self.regression.slices.forward(as_strikes(tau, "tau"))
+        return self._regression.slices.forward(as_strikes(tau, "tau"))
 
     def extrapolated(self, forward: ArrayLike, strike: ArrayLike, tau: ArrayLike) -> Any:
         """Whether each point lies beyond the quotes. The arguments broadcast."""
         points, shape = _read_points(forward, strike, tau)
-        return self.regression.extrapolated(points).reshape(shape)[()]
+        return self._regression.extrapolated(points).reshape(shape)[()]
 
     def implied_volatility(
         self,
@@ -123,7 +106,7 @@ class SurfaceFit(Result):
         """Annual implied volatility. The arguments broadcast; points beyond the quotes need `extrapolate`."""
         points, shape = _read_points(forward, strike, tau)
         self._require_quoted(points, extrapolate)
-        volatility = self.regression.volatility(points, self._bandwidth(bandwidth))
+        volatility = self._regression.volatility(points, self._bandwidth(bandwidth))
         if np.any(missing := np.isnan(volatility)):
             raise InputError(
                 f"The fitted price at {_place(points, missing.argmax())} is outside the no-arbitrage bounds, "
@@ -145,10 +128,10 @@ class SurfaceFit(Result):
         is_call = as_is_call(kind)
         points, shape = _read_points(forward, strike, tau, kind=is_call)
         self._require_quoted(points, extrapolate)
-        value = self.regression.price(
+        value = self._regression.price(
             points, self._bandwidth(bandwidth), np.broadcast_to(is_call, shape).ravel()
         )
-        return (value * self.regression.slices.discount(points[2])).reshape(shape)[()]
+        return (value * self._regression.slices.discount(points[2])).reshape(shape)[()]
 
     def density(
         self,
@@ -176,7 +159,7 @@ class SurfaceFit(Result):
             ``strike``, ``density``, and whether the point is ``extrapolated``. Negative values are kept.
         """
         points = self._curve_points(forward, tau, strike)
-        values = self.regression.density(points, self._bandwidth(bandwidth), self._plug_in(plug_in))
+        values = self._regression.density(points, self._bandwidth(bandwidth), self._plug_in(plug_in))
         return self._curve(points, "density", values)
 
     def delta(
@@ -190,7 +173,7 @@ class SurfaceFit(Result):
     ) -> pd.DataFrame:
         """The undiscounted call's derivative in the forward, laid out as `density`. A put's is one less."""
         points = self._curve_points(forward, tau, strike)
-        values = self.regression.greeks(points, self._bandwidth(bandwidth), self._plug_in(plug_in))
+        values = self._regression.greeks(points, self._bandwidth(bandwidth), self._plug_in(plug_in))
         return self._curve(points, "delta", values[0])
 
     def gamma(
@@ -204,7 +187,7 @@ class SurfaceFit(Result):
     ) -> pd.DataFrame:
         """The derivative of `delta` in the forward, laid out as `density`."""
         points = self._curve_points(forward, tau, strike)
-        values = self.regression.greeks(points, self._bandwidth(bandwidth), self._plug_in(plug_in))
+        values = self._regression.greeks(points, self._bandwidth(bandwidth), self._plug_in(plug_in))
         return self._curve(points, "gamma", values[1])
 
     def summary(self) -> pd.DataFrame:
@@ -215,12 +198,12 @@ class SurfaceFit(Result):
         return pd.DataFrame(columns, index=[f"bandwidth[{name}]" for name in self.regressors])
 
     def _title(self) -> str:
-        slices, sampled = self.regression.slices, self.bandwidth_fit.y.size
+        slices, sampled = self._regression.slices, self.bandwidth_fit.y.size
         sample = f", bandwidths from {sampled:,} of the quotes" if sampled < len(slices.quotes) else ""
         return (
-            f"{'Call-price' if self.regression.on_prices else 'Implied-volatility'} surface: "
+            f"{'Call-price' if self._regression.on_prices else 'Implied-volatility'} surface: "
             f"{len(slices.quotes):,} quotes in {len(slices.used)} slices on {slices.dates} "
-            f"date{'s' * (slices.dates > 1)}, degree {self.regression.degree}{sample}"
+            f"date{'s' * (slices.dates > 1)}, degree {self._regression.degree}{sample}"
         )
 
     def _bandwidth(self, choice: Choice) -> Floats:
@@ -235,7 +218,7 @@ class SurfaceFit(Result):
 
     def _plug_in(self, wanted: bool | None) -> bool:
         wanted = self.settings["plug_in"] if wanted is None else wanted
-        require_plug_in_possible(wanted, self.regression.on_prices)
+        require_plug_in_possible(wanted, self._regression.on_prices)
         return wanted
 
     def _curve_points(self, forward: Any, tau: Any, strike: ArrayLike | None) -> Points:
@@ -244,16 +227,16 @@ class SurfaceFit(Result):
         (forwards, _, taus), _ = _read_points(forward, forward, tau)
         if forwards.size != 1:
             raise InputError("`forward` and `tau` must be single numbers, unless `strike` is given.")
-        return strike_grid(self.regression, forwards[0], taus[0])
+        return strike_grid(self._regression, forwards[0], taus[0])
 
     def _curve(self, points: Points, name: str, values: Floats) -> pd.DataFrame:
-        marks = self.regression.extrapolated(points)
+        marks = self._regression.extrapolated(points)
         return pd.DataFrame({"strike": points[1], name: values, "extrapolated": marks})
 
     def _require_quoted(self, points: Points, extrapolate: bool) -> None:
-        if extrapolate or not np.any(beyond := self.regression.extrapolated(points)):
+        if extrapolate or not np.any(beyond := self._regression.extrapolated(points)):
             return
-        forward, strike, tau = self.regression.quoted
+        forward, strike, tau = self._regression.quoted
         raise InputError(
             f"{beyond.sum()} of {beyond.size} points lie beyond the quotes, first "
             f"{_place(points, beyond.argmax())}. The quotes have forwards from {forward.min():.6g} to "

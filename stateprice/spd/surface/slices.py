@@ -63,7 +63,7 @@ class Slices:
     def _term_structure(self, values: pd.Series, tau: Floats) -> Floats:
         """Each date's curve, interpolated in maturity, then averaged over the dates."""
         days = self.used.assign(value=values).sort_values("tau").groupby("date", dropna=False)
-        return sum(np.interp(tau, day["tau"], day["value"]) for _, day in days) / np.float64(len(days))
+        return np.mean([np.interp(tau, day["tau"], day["value"]) for _, day in days], axis=0)
 
 
 def prepare_slices(quotes: pd.DataFrame, screening: dict[str, Any], progressbar: bool) -> Slices:

@@ -47,7 +47,7 @@ def test_the_printed_test_rejects_too_often_and_exactly_when_its_band_is_left():
 def test_bands_cover_the_true_curves_at_about_their_level():
     covered = []
     for seed, z in enumerate(paths(count=60, n=2000, beta=0.03)):
-        curves = fit_coefficients(z, resamples=39, level=0.3, seed=seed).curves
+        curves = fit_coefficients(z, resamples=39, alpha=0.3, seed=seed).curves
         x = curves["index_level"]
         truth = {"drift": x * (0.5e-4 - 0.03 * np.log(x)), "variance": 1e-4 * x**2}
         covered.append(
@@ -92,8 +92,7 @@ def test_a_narrow_bandwidth_fails_the_support_check():
         (np.array, {"bandwidth": 1e-7}, "too small"),
         (np.array, {"null": "gbm"}, "`null`"),
         (np.array, {"test": "paper"}, "`test`"),
-        (np.array, {"level": 10}, "`level`"),
-        (np.array, {"resamples": 19, "level": 0.01}, "at least 99"),
+        (np.array, {"resamples": 19, "alpha": 0.01}, "at least 99"),
     ],
 )
 def test_bad_input_is_named(change, options, message):

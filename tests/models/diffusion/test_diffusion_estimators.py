@@ -73,7 +73,9 @@ def test_alternatives_have_their_coefficients():
     assert slope == pytest.approx(-2, abs=0.25)
 
 
-@pytest.mark.parametrize("bad", [{"model": "W"}, {"beta": -1}, {"model": "cir", "gamma": 1}, {"trend": 50}])
+@pytest.mark.parametrize(
+    "bad", [{"process": "W"}, {"beta": -1}, {"process": "cir", "gamma": 1}, {"trend": 50}]
+)
 def test_simulator_refuses(bad):
     with pytest.raises(sp.InputError):
         sp.simulate_diffusion(100, **bad)

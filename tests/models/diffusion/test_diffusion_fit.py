@@ -75,6 +75,7 @@ def test_the_posterior_decides_and_not_a_positive_estimate(bandwidth):
         (PRICES, {"end": "soon"}, "`end` must be a date"),
         (PRICES.to_numpy(), {"end": "2004"}, "need prices with dates"),
         (PRICES, {"bandwidth": 2.5}, "`bandwidth` must be an integer"),
+        (PRICES, {"level": 90}, "`level` must lie"),
         (PRICES, {"degree": 2}, "`degree` must be"),
         (PRICES, {"smoothing": -1}, "`smoothing` must"),
     ],
@@ -94,7 +95,7 @@ def test_each_fault_fails_its_own_check():
     faults = {
         "stale_prices": PRICES.round(1),
         "jumps": PRICES.where(DAYS[700] > DAYS, PRICES / 2),
-        "spacing": pd.concat([PRICES[:1000:5], PRICES[1000:]]),
+        "even_steps": pd.concat([PRICES[:1000:5], PRICES[1000:]]),
     }
     for name, prices in faults.items():
         assert [check.name for check in series_checks(prices) if not check.passed] == [name]

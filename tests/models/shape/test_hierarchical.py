@@ -133,7 +133,7 @@ def test_the_reduced_model_holds_the_horizontal_parameters():
     rng, u = np.random.default_rng(0), np.linspace(0.8, 1.2, 40)
     truth = np.array([[0.8, 1, 0, 0.1], [1.0, 1, 0, -0.3], [1.2, 1, 0, 0.2]])
     curves = [pd.Series(a * u**-4 + b + rng.normal(0, 0.005, 40), u) for a, _, _, b in truth]
-    fit = sp.fit_shape_invariant(curves, model="reduced", smooth=True, hierarchical=True, **SHORT)
+    fit = sp.fit_shape_invariant(curves, form="reduced", smooth=True, hierarchical=True, **SHORT)
     np.testing.assert_allclose(fit.posterior.theta, truth, atol=0.02)
     assert (fit.posterior.draws["theta"][..., 1:3] == [1, 0]).all()
 
@@ -154,7 +154,7 @@ def test_bad_options_are_named(fit, option):
 
 def test_nuts_samples_the_pymc_model(sample):
     fit = sp.fit_shape_invariant(
-        [curve.iloc[::3] for curve in series(sample)[:3]], model="reduced", smooth=True
+        [curve.iloc[::3] for curve in series(sample)[:3]], form="reduced", smooth=True
     )
     # Interpreted, since compiling takes longer than these few draws.
     with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):

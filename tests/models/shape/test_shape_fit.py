@@ -124,7 +124,7 @@ def test_standard_errors_agree_with_nonlinear_least_squares(noisy):
     _, fit = noisy
     theta, curve, spline = (
         fit.theta.iloc[0].to_numpy(),
-        fit.given[0],
+        fit._given[0],
         CubicSpline(fit.common.index, fit.common),
     )
     curve = curve.loc[slice(*(theta[1] * np.array(fit.region) + theta[2]))]
@@ -139,7 +139,7 @@ def test_standard_errors_agree_with_nonlinear_least_squares(noisy):
 
 
 def test_bandwidth_rules(noisy):
-    curves = noisy[1].given[:6]
+    curves = noisy[1]._given[:6]
     scores = smoothing.cross_validate(curves)
     u, y = curves[0].index.to_numpy(), curves[0].to_numpy()
     weights = np.exp(-(((u[:, None] - u) / (smoothing.FACTORS[9] * u.std(ddof=1))) ** 2) / 4) - np.eye(50)
@@ -157,13 +157,13 @@ def test_smoothing_does_not_overshoot_in_a_gap():
 
 def test_a_panel_is_not_smoothed(noisy):
     panel = SimpleNamespace(kernels=noisy[1].observations)
-    assert sp.fit_shape_invariant(panel, model="reduced").bandwidth is None
+    assert sp.fit_shape_invariant(panel, form="reduced").bandwidth is None
 
 
 def test_unusable_curves_are_listed():
     fit = sp.fit_shape_invariant([*exact(), pd.Series(U**-2, U)])
     assert fit.excluded.to_dict() == {4: "no interior peak"} and failed(fit) == {"all_curves_fitted"}
-    far = sp.fit_shape_invariant([*exact(), pd.Series(g(U), U + 5)], model="reduced")
+    far = sp.fit_shape_invariant([*exact(), pd.Series(g(U), U + 5)], form="reduced")
     assert far.excluded.to_dict() == {4: "too little overlap with the other curves"}
 
 
@@ -177,17 +177,17 @@ def test_a_curve_of_another_shape_does_not_drag_the_rest():
 
 def test_monotone_curves_get_the_reduced_model():
     curves = [pd.Series(a * U**-2 + d, U) for a, _, _, d in THETA]
-    with pytest.raises(sp.InputError, match=r'Only 0 of 4 .* `model="reduced"` .`--shape reduced`'):
+    with pytest.raises(sp.InputError, match=r'Only 0 of 4 .* `form="reduced"` .`--shape reduced`'):
         sp.fit_shape_invariant(curves)
-    fit = sp.fit_shape_invariant(curves, model="auto")
+    fit = sp.fit_shape_invariant(curves, form="auto")
     np.testing.assert_allclose(fit.theta, THETA * [1, 0, 0, 1] + [0, 1, 0, 0], atol=1e-12)
-    assert fit.ok and fit.model == "reduced" and fit.peak_centred is None and "reduced" in fit.notes[-1]
+    assert fit.ok and fit.form == "reduced" and fit.peak_centred is None and "reduced" in fit.notes[-1]
 
 
 @pytest.mark.parametrize("trough", [-2.99, -3, -3.01])
 def test_opposite_shapes_do_not_inflate_the_reduced_model(trough):
     scales = np.array([0.5, 1, 1.5, trough])
-    fit = sp.fit_shape_invariant([pd.Series(10 + a * g(U), U) for a in scales], model="reduced")
+    fit = sp.fit_shape_invariant([pd.Series(10 + a * g(U), U) for a in scales], form="reduced")
     np.testing.assert_allclose(fit.theta["theta1"], scales / np.abs(scales).mean())
     np.testing.assert_allclose(fit.fitted(U), 10 + np.outer(g(U), scales), atol=1e-4)
     assert failed(fit) == {"collapsed"}
@@ -196,7 +196,7 @@ def test_opposite_shapes_do_not_inflate_the_reduced_model(trough):
 def test_checks_can_fail():
     assert failed(sp.fit_shape_invariant(exact(), max_rounds=1)) == {"converged"}
     curves = [pd.Series(a * U**-2, U) for a in (1, 2, -0.5)] + [pd.Series(0.1 * np.sin(20 * U), U)]
-    assert failed(sp.fit_shape_invariant(curves, model="reduced")) == {"collapsed", "shared_shape"}
+    assert failed(sp.fit_shape_invariant(curves, form="reduced")) == {"collapsed", "shared_shape"}
 
 
 def test_correlations_use_only_the_past(noisy):
@@ -241,8 +241,8 @@ def test_saving(noisy, tmp_path):
         ([c * np.inf for c in exact()], {}, "infinite"),
         ([c.astype(str) for c in exact()], {}, "numbers"),
         ([pd.concat([c, c]) for c in exact()], {"smooth": False}, "repeats"),
-        ([c * 0 + 1 for c in exact()], {"model": "reduced"}, "flat"),
-        ([pd.Series(U, U), pd.Series(U, U + 5)], {"model": "reduced"}, "no common region"),
+        ([c * 0 + 1 for c in exact()], {"form": "reduced"}, "flat"),
+        ([pd.Series(U, U), pd.Series(U, U + 5)], {"form": "reduced"}, "no common region"),
         (exact(), {"bandwidth": "median"}, "bandwidth"),
         (exact(), {"max_rounds": 0}, "max_rounds"),
         (exact(), {"lags": 2}, "those of `macro`"),

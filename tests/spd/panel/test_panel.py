@@ -18,7 +18,7 @@ QUICK = {"workers": 1, "progressbar": False, "bandwidth": 0.8}
 @pytest.fixture(scope="module")
 def market():
     """Three simulated dates, and a history that passes through their spots and goes on for two months."""
-    quotes = sp.simulate_panel(3, 2, 25, noise=0.003, random_seed=1)
+    quotes = sp.simulate_panel(3, 2, 25, volatility_noise=0.003, random_seed=1)
     spots = quotes.groupby("date")["spot"].first()
     before = sp.simulate_prices(length=600, last=spots.iloc[0], random_seed=2).to_numpy()
     after = sp.simulate_prices(length=45, random_seed=3).to_numpy()
@@ -63,7 +63,7 @@ def test_a_date_depends_on_neither_the_other_dates_nor_the_executor(market, pane
 def test_a_panel_is_saved_whole(panel, tmp_path):
     sp.save(panel, tmp_path / "panel.nc")
     loaded = sp.load(tmp_path / "panel.nc")
-    pd.testing.assert_frame_equal(loaded.kernel_curves, panel.kernel_curves)
+    pd.testing.assert_frame_equal(loaded._kernel_curves, panel._kernel_curves)
     assert repr(loaded) == repr(panel)
     assert loaded.calibration.verdict == panel.calibration.verdict
 
@@ -112,7 +112,7 @@ def test_failures_are_listed_and_stop_nothing(market):
     quotes = quotes[(quotes["date"] != first) | (quotes["tau"] < 0.05)]
     quotes = quotes.assign(price=quotes["price"].mask(quotes["date"] == second))
     result = sp.fit_panel(quotes, prices / 10, random_seed=1, **QUICK)
-    assert result.failed["stage"].to_dict() == {first: "density", second: "density", third: "kernel"}
+    assert result._failed["stage"].to_dict() == {first: "density", second: "density", third: "kernel"}
     assert "No expiry is near 30 days" in result.failures[first]
     assert "another asset" in result.failures[third]
     assert list(result.densities) == [third]
@@ -137,7 +137,7 @@ def test_a_stopped_run_resumes_with_its_seed(market, tmp_path, monkeypatch):
     assert seeds == resumed.series["random_seed"].iloc[[0, 1, 1, 2]].tolist()
     whole = sp.fit_panel(quotes, random_seed=resumed.settings["random_seed"], **QUICK)
     pd.testing.assert_frame_equal(resumed.series, whole.series, check_exact=True)
-    pd.testing.assert_frame_equal(resumed.density_curves, whole.density_curves, check_exact=True)
+    pd.testing.assert_frame_equal(resumed._density_curves, whole._density_curves, check_exact=True)
     for data, days in ((quotes, 31), (quotes.iloc[1:], 30)):
         with pytest.raises(sp.InputError, match="other"):
             sp.fit_panel(data, days=days, checkpoint=tmp_path, **QUICK)

@@ -11,7 +11,7 @@ from stateprice.spd.physical.estimate import garch_density, kernel_density
 def covered(fit, truth, rng, size=300):
     """Whether the true error lies inside the uniform 95% band of the drawn ones."""
     r = np.linspace(*fit.reliable_range(), 30)
-    envelope = Envelope.of_logarithm(np.log(fit.pdf(r)), fit.log_errors(r, size, rng))
+    envelope = Envelope.of_logarithm(np.log(fit.pdf(r)), fit._log_errors(r, size, rng))
     lower, upper = envelope.limits(envelope.critical_value(0.95), fit.pdf(r))
     return np.all((lower <= truth(r)) & (truth(r) <= upper))
 
@@ -28,7 +28,9 @@ def test_errors_have_the_size_of_the_real_ones():
     rng, r = np.random.default_rng(0), np.array([-1.0, 0.0, 1.0])
     fit = kernel_density(rng.normal(size=1000), spot=1.0, random_seed=0)
     repeats = stats.norm.pdf(r[:, None, None], rng.normal(size=(300, 1000)), fit.bandwidth).mean(axis=2)
-    np.testing.assert_allclose(fit.log_errors(r, 500, rng).std(axis=0), np.log(repeats).std(axis=1), rtol=0.3)
+    np.testing.assert_allclose(
+        fit._log_errors(r, 500, rng).std(axis=0), np.log(repeats).std(axis=1), rtol=0.3
+    )
 
 
 def test_replicates_are_sums_of_circular_blocks():
@@ -76,5 +78,5 @@ def test_garch_errors_follow_the_history_and_not_the_simulated_paths():
     # The drift's error rules here, and costs the slope of ln p times its standard error.
     slope = np.log(fit.pdf(r + 1e-5) / fit.pdf(r - 1e-5)) / 2e-5
     np.testing.assert_allclose(slope * fit.returns.std(), -z, rtol=0.15)
-    spread = np.ptp(np.quantile(fit.log_errors(r, 1000, rng), stats.norm.cdf([-1, 1]), axis=0), axis=0) / 2
+    spread = np.ptp(np.quantile(fit._log_errors(r, 1000, rng), stats.norm.cdf([-1, 1]), axis=0), axis=0) / 2
     np.testing.assert_allclose(spread, np.abs(slope) * horizon * 0.01 / np.sqrt(days), rtol=0.15)

@@ -31,7 +31,7 @@ def panel():
 
 @pytest.fixture(scope="module")
 def day():
-    return sp.simulate_panel(1, 5, 16, noise=0.002, random_seed=0)
+    return sp.simulate_panel(1, 5, 16, volatility_noise=0.002, random_seed=0)
 
 
 @pytest.mark.parametrize("tau", [0.08, 0.2])
@@ -55,7 +55,7 @@ def test_a_known_surface_is_recovered(panel, tau):
 def test_a_posterior_from_some_quotes_says_so_and_is_scored_on_all(panel):
     assert "bandwidths from 200 of the quotes" in repr(panel)
     assert any("200 of the 900 quotes" in note for note in panel.notes)
-    regression = panel.regression
+    regression = panel._regression
     dates = panel.slices["date"][regression.slices.quotes["slice"]].to_numpy()
     fitted = sp.loo_predict(
         regression.y, regression.X, panel.reference_bandwidth, 1, dates, regression.weights
@@ -88,7 +88,7 @@ def test_extrapolation_is_refused_or_marked(panel, point):
         panel.price(*point)
     assert panel.implied_volatility(*point, extrapolate=True) > 0
     assert panel.gamma(forward, tau, strike=strike)["extrapolated"].all()
-    assert not panel.extrapolated(*panel.regression.quoted).any()
+    assert not panel.extrapolated(*panel._regression.quoted).any()
 
 
 def test_thin_slices_contribute_and_failed_ones_are_listed(day):
