@@ -58,7 +58,7 @@ def covers(fit, returns, rng) -> bool:
     counts, edges = np.histogram(returns, 2000, (-10 * returns.std(), 10 * returns.std()))
     once = gaussian_filter1d(counts / PATHS / (edges[1] - edges[0]), 12)
     truth = np.interp(grid, (edges[1:] + edges[:-1]) / 2, 2 * once - gaussian_filter1d(once, 12))
-    envelope = Envelope.of_logarithm(np.log(fit.pdf(grid)), fit.log_errors(grid, REPLICATES, rng))
+    envelope = Envelope.of_logarithm(np.log(fit.pdf(grid)), fit._log_errors(grid, REPLICATES, rng))
     lower, upper = envelope.limits(envelope.critical_value(0.95), fit.pdf(grid))
     return bool(np.all((lower <= truth) & (truth <= upper)))
 
@@ -83,9 +83,10 @@ def coverage(method, model, days, horizon, known, runs) -> float:
 
 
 def main() -> None:
-    runs = int(sys.argv[1]) if len(sys.argv) > 1 else 80
+    runs = int(sys.argv[1]) if len(sys.argv) > 1 else 200
     table = pd.DataFrame(DESIGNS, columns=["method", "volatility", "days", "horizon", "known_mean"])
     table["covers"] = [coverage(*design, runs) for design in DESIGNS]
+    table["standard_error"] = np.sqrt(table["covers"] * (1 - table["covers"]) / runs).round(3)
     print(table.to_string(index=False))
 
 

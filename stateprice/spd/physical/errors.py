@@ -14,6 +14,8 @@ _POOLED = 200_000
 _STRATA = 16
 # A pilot wider than the bandwidth keeps the sample's noise from passing for curvature.
 _PILOT = 1.5
+# The drift of volatility is read from stretches of the window, of which this many fit end to end.
+_STRETCHES = 5
 
 
 def keep_variance(returns: Floats, bandwidth: float) -> tuple[Floats, float]:
@@ -39,9 +41,13 @@ def binned_densities(samples: Floats, bandwidths: Floats, z: Floats) -> Floats:
     return densities
 
 
+def _block_length(horizon: int) -> int:
+    return -(-horizon // 3)
+
+
 def overlapping_replicates(steps: Floats, horizon: int, size: int, rng: np.random.Generator) -> Floats:
     """Returns over `horizon`, about eight to a horizon, from paths of circular blocks of the daily steps."""
-    length = -(-horizon // 3)
+    length = _block_length(horizon)
     path = np.append(0.0, np.cumsum(np.append(steps, steps[:length])))
     starts = rng.integers(steps.size, size=(size, steps.size // length + 1))
     ends = np.cumsum(path[starts + length] - path[starts], axis=1)
@@ -52,6 +58,18 @@ def overlapping_replicates(steps: Floats, horizon: int, size: int, rng: np.rando
 
     times = np.arange(0, steps.size - horizon + 1, max(1, horizon // 8))
     return level(times + horizon) - level(times)
+
+
+def clustering_error(steps: Floats, block: int) -> float:
+    """The standard error of ln sd that resampling in blocks misses, as volatility clusters for longer."""
+    squares = (steps - steps.mean()) ** 2 / steps.var() - 1
+    path = np.append(0.0, np.cumsum(np.tile(squares, 2)))
+
+    def variance(length: int) -> float:
+        sums = path[length : length + steps.size] - path[: steps.size]
+        return float(np.mean(sums**2)) / (4 * length * (steps.size - length))
+
+    return float(np.sqrt(max(variance(max(steps.size // _STRETCHES, block)) - variance(block), 0)))
 
 
 def kernel_log_errors(
@@ -71,8 +89,12 @@ def kernel_log_errors(
         samples += pilot * returns.std() * rng.standard_normal(samples.shape, dtype=np.float32)
         samples = returns.mean() + samples / np.hypot(1, pilot)
     else:
-        samples = overlapping_replicates(steps, steps.size - returns.size + 1, size, rng)
+        horizon = steps.size - returns.size + 1
+        samples = overlapping_replicates(steps, horizon, size, rng)
         pool, pilot = samples.ravel()[:_POOLED], _POOL_SMOOTHING
+        levels = clustering_error(steps, _block_length(horizon)) * rng.standard_t(_STRETCHES, (size, 1))
+        # A rare far draw would otherwise coarsen the grid on which the pool's density is read.
+        samples = pool.mean() + (samples - pool.mean()) * np.exp(np.clip(levels, -1, 1))
     mean, sd = samples.mean(axis=1, keepdims=True), samples.std(axis=1, keepdims=True)
     z = (log_return - returns.mean()) / returns.std()
     scores = (samples - mean) / sd

@@ -4,7 +4,7 @@ from scipy import stats
 
 import stateprice as sp
 from stateprice.spd.envelope import Envelope
-from stateprice.spd.physical.errors import overlapping_replicates
+from stateprice.spd.physical.errors import clustering_error, overlapping_replicates
 from stateprice.spd.physical.estimate import garch_density, kernel_density
 
 
@@ -80,3 +80,13 @@ def test_garch_errors_follow_the_history_and_not_the_simulated_paths():
     np.testing.assert_allclose(slope * fit.returns.std(), -z, rtol=0.15)
     spread = np.ptp(np.quantile(fit._log_errors(r, 1000, rng), stats.norm.cdf([-1, 1]), axis=0), axis=0) / 2
     np.testing.assert_allclose(spread, np.abs(slope) * horizon * 0.01 / np.sqrt(days), rtol=0.15)
+
+
+def test_the_clustering_error_is_what_slow_volatility_adds_to_the_scatter_of_ln_sd():
+    rng = np.random.default_rng(0)
+    calm = rng.standard_normal((400, 1000))
+    clustered = calm * np.exp(rng.normal(0, 0.3, (400, 40))).repeat(25, axis=1)
+    shuffled = rng.permutation(clustered.ravel()).reshape(calm.shape)
+    added = np.log(clustered.std(axis=1)).var() - np.log(shuffled.std(axis=1)).var()
+    assert np.mean([clustering_error(row, 1) ** 2 for row in clustered]) == pytest.approx(added, rel=0.3)
+    assert np.mean([clustering_error(row, 1) ** 2 for row in calm]) < added / 10
