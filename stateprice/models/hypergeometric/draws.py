@@ -1,7 +1,7 @@
 """The draws of the restricted functional's posterior, and their diagnostics."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,7 @@ from scipy import stats
 
 from stateprice._compat import inference_data
 from stateprice._errors import InputError
-from stateprice._result import Check
+from stateprice._result import Check, PlainData
 from stateprice._types import Floats
 from stateprice.models.checks import chain_checks, summarize
 from stateprice.models.hypergeometric.functional import FREE
@@ -30,7 +30,7 @@ _AXES = ("chain", "draw")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class KummerDraws:
+class KummerDraws(PlainData):
     """The posterior of a hypergeometric density.
 
     Attributes
@@ -72,7 +72,7 @@ class KummerDraws:
             "log_likelihood": xr.Dataset({"price": ((*_AXES, "observation"), pointwise)}, {**coords, **rows}),
             "observed_data": xr.Dataset({"price": ("observation", target.price)}, rows),
         }
-        return inference_data({name: data.copy(deep=True) for name, data in groups.items()})
+        return inference_data(groups)
 
     @cached_property
     def model(self) -> "pm.Model":
@@ -84,9 +84,6 @@ class KummerDraws:
     def summary(self) -> pd.DataFrame:
         """ArviZ's summary, with a row for each parameter and each density."""
         return summarize(self.draws.drop_dims("strike").merge(_densities(self.draws)))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
 
 
 def draw_posterior(

@@ -17,7 +17,7 @@ from stateprice.spd.hypergeometric.curve import KummerCurve
 from stateprice.spd.hypergeometric.unrestricted import Unrestricted
 from stateprice.spd.parametric.family import Bayesian, Family, Nesting
 
-_GUARDS, _POSTERIOR_GUARDS, _CERTIFIED = 40, 12, 25
+_GUARDS, _POSTERIOR_GUARDS, _CERTIFIED = 40, 24, 25
 # Convergence is judged on the density this many volatilities from the forward.
 _WATCHED = np.array([-1.5, -0.75, 0.0, 0.5, 1.0])
 # A dip of the density of z, whose peak is near 0.4, costs as much as a half-spread at this depth.

@@ -8,8 +8,7 @@ from scipy import stats
 import stateprice as sp
 from stateprice._compat import group
 from stateprice.models.hypergeometric.functional import FREE
-from stateprice.models.hypergeometric.posterior import unbounded
-from stateprice.models.samplers.transport import learn_transport
+from stateprice.models.hypergeometric.posterior import STENCIL, TANGENT, unbounded
 from tests.spd.density_laws import assert_valid
 
 QUOTES = sp.simulate_quotes(step=50, random_seed=1)
@@ -36,7 +35,7 @@ def test_too_few_draws_fail_the_densitys_own_check(density):
 def test_the_sampled_density_is_the_pymc_models(density):
     posterior = density.estimator.posterior
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        logp = posterior.model.compile_logp()
+        logp = posterior.model.copy().compile_logp()
     gaps = []
     for theta, variance in zip(posterior.vectors[::100], (0.02, 0.05, 0.1, 0.3), strict=True):
         x, (shape, scale) = unbounded(theta), posterior.target.variance(theta)
@@ -73,14 +72,9 @@ def test_unusable_sampling_options_are_refused(options):
         sp.fit_density(QUOTES, method="hypergeometric", **options)
 
 
-def test_the_transport_straightens_a_thin_banana():
-    def banana(x):
-        return -(x[:, 0] ** 2 + ((x[:, 1] - 0.1 * x[:, 0] ** 2) / 0.01) ** 2) / 2
-
-    rng = np.random.default_rng(0)
-    transport, u = learn_transport(banana, rng.normal(0, [0.3, 0.003], (1500, 2)), rng, lambda: None)
-    assert transport.forward(u)[0][:, 0].std() == pytest.approx(1, abs=0.1)
-    assert np.std(transport.log_density(banana, u) + np.sum(u**2, axis=1) / 2) < 0.3
-    x, log_jacobian = transport.forward(u[:5])
-    slopes = np.stack([(transport.forward(u[:5] + step)[0] - x) / 1e-6 for step in 1e-6 * np.eye(2)], axis=-1)
-    assert np.ptp(np.linalg.slogdet(slopes)[1] - log_jacobian) < 1e-4
+def test_the_tangent_of_1f1_gives_the_posteriors_gradient(density):
+    posterior = density.estimator.posterior
+    x = unbounded(posterior.vectors[::100]) + STENCIL[:, None]
+    fast, exact = posterior.target.log_density(x, TANGENT), posterior.target.log_density(x)
+    np.testing.assert_allclose(fast[0], exact[0], atol=1e-8)
+    np.testing.assert_allclose(fast[1:] - fast[0], exact[1:] - exact[0], rtol=0.01, atol=1e-7)
