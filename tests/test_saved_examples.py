@@ -1,0 +1,77 @@
+"""Every kind of result, as saved in every format, opens whole and does what all results do."""
+
+import json
+import pickle
+from dataclasses import FrozenInstanceError
+from html import escape
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import stateprice as sp
+from stateprice.reports import output, storage
+from stateprice.reports.codec import encode
+from tests.fixtures.make import figures
+
+FIXTURES = Path(__file__).with_name("fixtures")
+FILES = sorted(FIXTURES.glob("format-*/*.nc"))
+
+
+@pytest.fixture(scope="module", params=FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def path(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def result(path):
+    return sp.load(path)
+
+
+def test_the_examples_hold_every_kind_of_record(monkeypatch):
+    built, build = set(), storage._build
+    monkeypatch.setattr(storage, "_build", lambda *args: built.add(type(made := build(*args))) or made)
+    results = {type(sp.load(path)) for path in FILES}
+    assert built == set(storage.CLASSES.values())
+    assert results == {kind for kind in built if issubclass(kind, sp.Result)}
+    assert (FIXTURES / f"format-{storage.FORMAT_VERSION}").is_dir()
+
+
+def test_it_gives_the_figures_that_it_gave_when_saved(result, path):
+    then, now = json.loads(path.with_suffix(".json").read_text(encoding="utf-8")), figures(result)
+    assert type(result).__name__ == then["class"]
+    for name, values in then["figures"].items():
+        assert now[name] == pytest.approx(values, rel=1e-5, abs=1e-9), name
+
+
+def test_saving_and_pickling_lose_nothing(result, tmp_path):
+    sp.save(result, tmp_path / "again.nc")
+    tree, pools = encode(sp.load(tmp_path / "again.nc"), storage.CLASSES)
+    np.testing.assert_equal((tree, pools), encode(result, storage.CLASSES))
+    assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
+
+
+def test_it_displays_its_title_and_failed_checks(result):
+    for line in (result._title(), *(check.message for check in result.checks if not check.passed)):
+        assert line in repr(result) and escape(line) in result._repr_html_()
+    assert "<table" in result._repr_html_()
+    assert isinstance(result.notes, tuple) and result.versions["stateprice"]
+    assert result.idata is None or {"chain", "draw"} <= set(result.idata.posterior.dims)
+    with pytest.raises(FrozenInstanceError):
+        result.checks = ()
+
+
+def test_it_plots_and_reports_with_labelled_axes(result, tmp_path, monkeypatch):
+    from stateprice.reports import rendering, style
+
+    drawn = [sp.plot(result)]
+    # Laying out and encoding the charts is most of a report's time, and other tests do it.
+    monkeypatch.setattr(rendering, "svg", lambda chart: drawn.append(style.figure(chart)) or b"<svg/>")
+    page = sp.report(result, tmp_path / "report.html").read_text(encoding="utf-8")
+    assert page.count("<img") == len(drawn) - 1 > 0
+    assert output.findings(result)[0].split()[0] in page
+    for axes in (figure.axes[0] for figure in drawn):
+        for axis in (axes.xaxis, axes.yaxis):
+            labels = [label.get_text() for label in axis.get_ticklabels()]
+            named = any(letter.isalpha() for letter in "".join(labels))
+            assert axis.get_label_text() or named, (axes.get_xlabel(), axes.get_ylabel())
