@@ -14,7 +14,7 @@ from stateprice._result import Check
 class Chart:
     """One panel. Charts that follow each other in a section stand side by side where there is room.
 
-    One that lists names down its y axis gives their number as `rows`, and grows to hold them.
+    One that lists names down its y axis gives their lines as `rows`, and grows to hold them.
     """
 
     kind: ClassVar[str] = "chart"

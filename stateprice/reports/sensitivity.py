@@ -16,7 +16,8 @@ from stateprice.reports.page import Block, Chart, Page, Section, Table
 from stateprice.reports.style import BLUE, GREY, ORANGE, SHADE, label
 from stateprice.reports.wording import fixed, number
 
-_LONGEST = 26
+# In characters. A longer name takes two lines.
+_LONGEST = 28
 _SYMBOLS = (
     "λ sets the scale of the bandwidth's prior. p and ν set the prior of the error's variance, and S is the "
     "sum of squared left-out errors. "
@@ -68,29 +69,31 @@ def _charts(study: Sensitivity) -> dict[str, Chart]:
             "Largest change under each variant",
             f"The figure that moves most. {band}",
             partial(_dots, rows=largest, by="variant", name="Variant of the prior"),
-            rows=len(largest),
+            rows=sum(_heights(largest["variant"])),
         ),
         "quantities": Chart(
             "Change in each figure and parameter",
             f"One mark for each prior. {band}",
             partial(_dots, rows=effects, by="quantity", name="Figure or parameter"),
-            rows=effects["quantity"].nunique(),
+            rows=sum(_heights(effects["quantity"])),
         ),
     }
 
 
 def _dots(axes: Axes, rows: pd.DataFrame, by: str, name: str) -> None:
-    position, names = pd.factorize(rows[by])
+    which, names = pd.factorize(rows[by])
+    heights = np.array(_heights(rows[by]))
+    places = heights.cumsum() - heights / 2
     size = rows["shift"].abs().to_numpy()
     axes.axvspan(0, MATERIAL, color=SHADE, lw=0)
     for method, marker, color in (("reweighted", "o", BLUE), ("refitted", "D", ORANGE)):
         if (chosen := (rows["method"] == method).to_numpy()).any():
             style: dict[str, Any] = {"color": color, "ms": 4.5, "alpha": 0.8, "clip_on": False}
-            axes.plot(size[chosen], position[chosen], marker, label=method.capitalize(), **style)
-    axes.set_yticks(np.arange(len(names)), map(_one_line, names), fontsize=9)
+            axes.plot(size[chosen], places[which[chosen]], marker, label=method.capitalize(), **style)
+    axes.set_yticks(places, [label(each, _LONGEST) for each in names], fontsize=9)
     axes.grid(axis="y", color=GREY, alpha=0.2, lw=0.5)
     right = 1.08 * size.max(initial=1.0)
-    axes.set(xlim=(0, right), ylim=(len(names) - 0.4, -0.6), xlabel="Change (margins of error)", ylabel=name)
+    axes.set(xlim=(0, right), ylim=(heights.sum() + 0.1, -0.1), xlabel="Change (margins of error)", ylabel=name)
     axes.locator_params(axis="x", nbins=4)
     if right > 6:
         # A parameter can move by dozens of margins, which would crush the rest against the axis.
@@ -99,8 +102,9 @@ def _dots(axes: Axes, rows: pd.DataFrame, by: str, name: str) -> None:
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
 
 
-def _one_line(name: str) -> str:
-    return label(name if len(name) <= _LONGEST else f"{name[: _LONGEST - 1]}…")
+def _heights(names: pd.Series) -> list[int]:
+    """The lines that each distinct name takes."""
+    return [1 + label(name, _LONGEST).count("\n") for name in names.unique()]
 
 
 def _variants(study: Sensitivity) -> Table:

@@ -147,7 +147,11 @@ def _in_words(drawn: Figure) -> str:
 def label(text: str, width: int = _LONGEST_LABEL) -> str:
     """A user's text made fit for a figure: wrapped, of bounded length, and free of what XML forbids."""
     text = re.sub("[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", text)
-    return textwrap.fill(text, width, max_lines=2, placeholder=" …")
+    # A unit in brackets reads best on a line of its own.
+    parts = re.fullmatch(r"(.+?) ?([(\[].+[)\]])", text)
+    if parts and max(map(len, parts.groups())) <= width < len(text):
+        return "\n".join(parts.groups())
+    return textwrap.fill(text, width, max_lines=2, placeholder=" …", break_on_hyphens=False)
 
 
 def time_axis(axes: Axes, times: pd.Index | pd.Series) -> None:
