@@ -44,7 +44,7 @@ class Patches:
         """Ordinary Student-t densities, with scale matrices (k, d, d)."""
         k, d = centres.shape
         shifts = np.zeros((k, d, _count(d)))
-        return cls(shares, centres, np.linalg.cholesky(scales), shifts, np.zeros((k, d, d)))
+        return cls(shares, centres, np.linalg.cholesky(scales).astype(float), shifts, np.zeros((k, d, d)))
 
     @classmethod
     def fit(cls, points: Floats, owned: Sequence[Floats]) -> "Patches":

@@ -28,7 +28,7 @@ _SETTLING = 3
 
 def find_modes(posterior: KummerPosterior, start: Floats, rng: np.random.Generator) -> Patches:
     """A patch at each mode reached from ``start``, the least-squares estimate, or from draws of the prior."""
-    drawn = rng.normal(*posterior.prior, (_STARTS, start.size))
+    drawn = rng.normal(posterior.prior[0], posterior.prior[1], (_STARTS, start.size))
     x, heights = _climb(posterior, unbounded(np.vstack([start, drawn])))
     precision = _gauss_newton(posterior, x)[1]
     log_mass = heights - np.linalg.slogdet(precision)[1] / 2
@@ -38,7 +38,7 @@ def find_modes(posterior: KummerPosterior, start: Floats, rng: np.random.Generat
         apart = all((x[i] - x[j]) @ precision[j] @ (x[i] - x[j]) > 4 for j in kept)
         if apart and log_mass[i] > log_mass.max() - _FAINT and len(kept) < _MOST_PATCHES:
             kept.append(i)
-    scales = np.linalg.inv(precision[kept] + np.eye(start.size) / _HUDDLE**2)
+    scales = np.linalg.inv(precision[kept] + np.eye(start.size) / _HUDDLE**2).astype(float)
     # Nearly equal shares let every mode show its true mass.
     return Patches.straight(softmax(log_mass[kept] / 4), x[kept], scales)
 
