@@ -16,6 +16,9 @@ from stateprice.likelihoods.kummer_sums import kummer_sums
 
 
 def _run(a: Floats, b: Floats, z: Floats) -> tuple[Floats, Floats]:
+    # PyTensor broadcasts only lengths that are known to be one, and the kernel does not check its indices.
+    if not len(a) == len(b) == len(z):
+        raise ValueError(f"`a`, `b` and `z` must have one length; got {len(a)}, {len(b)} and {len(z)}.")
     out = np.empty((4, len(z)))
     # Copies are one kind of array, whatever PyTensor hands over, so that the kernel is compiled once.
     kummer_sums(a.copy(), b.copy(), z.copy(), out)

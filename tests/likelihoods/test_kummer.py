@@ -81,3 +81,11 @@ def test_the_op_broadcasts_differentiates_and_pickles(linker):
     for found, wanted in zip(function(2.5, 4.2, points), [expected, sum(by_a), sum(by_b), by_z], strict=True):
         np.testing.assert_allclose(found, wanted, rtol=1e-10)
     assert np.isnan(function(2.5, -1.0, points)[0]).all()
+
+
+@pytest.mark.parametrize("length", [1, 2])
+def test_the_op_refuses_lengths_that_differ_only_at_run_time(length):
+    a, z = pt.dvectors("a", "z")
+    function = pytensor.function([a, z], kummer_tensor(a, 3.0, z), mode="FAST_COMPILE")
+    with pytest.raises(ValueError, match="must have one length"):
+        function(np.ones(length), -np.ones(3))
