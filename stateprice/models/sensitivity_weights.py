@@ -1,5 +1,6 @@
 """Importance weights and power-scaling, by ArviZ's array functions."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -56,9 +57,7 @@ def power_scaling(idata: Any) -> tuple[dict[str, Floats], pd.DataFrame]:
     totals = {part: sum(_columns(idata, f"log_{part}").values()) for part in ("prior", "likelihood")}
     draws, table = _columns(idata, "posterior"), {}
     for part, total in totals.items():
-        # So near one the ratios are almost equal, and smoothing them would change nothing.
-        weights = [np.exp((alpha - 1) * (total - np.mean(total))) for alpha in _ALPHAS]
-        weights = [each / each.sum() for each in weights]
+        weights = [_power_weights(np.asarray(total), alpha) for alpha in _ALPHAS]
         table[part] = {
             name: float(array_stats.power_scale_sense(values, weights[0], weights[1], *_ALPHAS))
             for name, values in draws.items()
@@ -68,6 +67,20 @@ def power_scaling(idata: Any) -> tuple[dict[str, Floats], pd.DataFrame]:
     diagnoses = ["possible conflict of prior and data", "strong prior or weak likelihood"]
     frame["diagnosis"] = np.select([prior & likelihood, prior], diagnoses, "")
     return {part: np.asarray(total) for part, total in totals.items()}, frame
+
+
+def _power_weights(log_density: Floats, alpha: float) -> Floats:
+    """Pareto-smoothed as ArviZ does it, or raw where the largest are equal and ArviZ has no answer."""
+    from arviz_stats.base import array_stats
+
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.filterwarnings("ignore", "Number of tail draws", UserWarning)
+            log_weights = array_stats.power_scale_lw(log_density, alpha=alpha, axis=(0, 1))
+    except ValueError:
+        log_weights = (alpha - 1) * log_density
+    weights = np.exp(log_weights - log_weights.max())
+    return weights / weights.sum()
 
 
 def _columns(idata: Any, name: str) -> dict[str, Floats]:

@@ -1,13 +1,14 @@
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import stats
 
 import stateprice as sp
-from stateprice._compat import group
+from stateprice._compat import group, inference_data
 from stateprice.models import sensitivity
 from stateprice.models.bandwidth_fit import posterior_of
 from stateprice.models.sensitivity_densities import log_likelihood
-from stateprice.models.sensitivity_weights import importance_weights
+from stateprice.models.sensitivity_weights import importance_weights, power_scaling
 
 
 @pytest.fixture(scope="module")
@@ -107,11 +108,18 @@ def test_the_log_densities_match_scipy(curve):
 
 
 def test_power_scaling_matches_arviz(fit, study):
-    pytest.importorskip("arviz_base", reason="psense_summary needs it, and ArviZ 0.23 does not bring it")
     from arviz_stats import psense_summary
 
-    theirs = psense_summary(fit.idata, round_to=6)[["prior", "likelihood"]]
-    np.testing.assert_allclose(study.power_scaling.loc[theirs.index, theirs.columns], theirs, rtol=0.05)
+    theirs = psense_summary(fit.idata, round_to=12)[["prior", "likelihood"]]
+    np.testing.assert_allclose(study.power_scaling.loc[theirs.index, theirs.columns], theirs, rtol=1e-5)
+
+
+def test_power_scaling_takes_a_flat_prior_which_arviz_cannot_smooth():
+    x = np.random.default_rng(0).normal(size=(2, 200))
+    parts = {"posterior": x, "log_prior": np.zeros_like(x), "log_likelihood": -(x**2) / 2}
+    idata = inference_data({name: xr.Dataset({"x": (("chain", "draw"), v)}) for name, v in parts.items()})
+    row = power_scaling(idata)[1].loc["x"]
+    assert row["prior"] < 1e-4 < 0.05 < row["likelihood"]
 
 
 def test_a_strong_prior_is_diagnosed(curve, study):
