@@ -121,7 +121,7 @@ def _overlay(axes: Axes, comparison: DensityComparison, methods: list[str], loga
     for method, style in zip(methods, cycle(LINES)):
         axes.plot(x, comparison.fits[method].pdf(x), lw=1.3, label=method, **style)
     if best.method not in methods:
-        axes.plot(x, best.pdf(x), color=GREY, alpha=0.3, lw=4, zorder=1)
+        axes.plot(x, best.pdf(x), color=GREY, alpha=0.3, lw=4, zorder=1, label=best.method)
     elif not logarithmic:
         band = best.band()
         axes.fill_between(band["strike"], band["lower"], band["upper"], label="95% uniform band", **BAND)

@@ -13,10 +13,10 @@ from stateprice.reports.parametric import conditional
 from stateprice.reports.style import (
     BAND,
     BLUE,
+    GREY,
     INK,
     MANY_MARKS,
     ORANGE,
-    SKY,
     log_scale,
     mark_forward,
     shade_outside,
@@ -31,8 +31,8 @@ def density_charts(fit: DensityFit) -> dict[str, Chart]:
     return {
         "density": Chart(
             title(fit),
-            "The area under the curve between two prices is the chance of ending between them. With 95% "
-            "confidence the uniform band holds the whole true density, over at most its central 90%."
+            "The area under the curve between two prices is the chance of ending between them. The band "
+            "spans at most the central 90%, and with 95% confidence holds the true density all along it."
             f"{conditional(fit.estimator)} The lognormal has the same forward and at-the-money volatility.",
             partial(_linear, fit=fit),
         ),
@@ -81,7 +81,7 @@ def _densities(axes: Axes, fit: DensityFit, x: Floats) -> None:
     axes.plot(x, fit.pdf(x), color=BLUE, label="Density", zorder=3)
     limits = band["strike"], band["lower"], band["upper"]
     axes.fill_between(*limits, label="95% uniform band", **BAND)
-    axes.plot(x, lognormal(fit).pdf(x), color=ORANGE, ls="--", label="Lognormal")
+    axes.plot(x, lognormal(fit).pdf(x), color=ORANGE, ls="--", label="Lognormal", zorder=3)
     axes.set(xlim=x[[0, -1]], **DENSITY_AXES)
     _landmarks(axes, fit)
 
@@ -125,7 +125,9 @@ def _errors(axes: Axes, fit: DensityFit) -> None:
     unit = "price units"
     if fit.chain.has_spreads:
         error, unit = error / fit.chain.quotes["half_spread"], "half-spreads"
-        axes.axhspan(-1, 1, color=SKY, alpha=0.25, lw=0, label="Bid to ask")
+        # Lines, since a pale band is hard to tell from the grey tails.
+        for side, edge in ((-1, "Bid and ask"), (1, None)):
+            axes.axhline(side, color=GREY, lw=1, ls="--", label=edge)
     groups = [
         (inside & (table["kind"] == "put"), "Puts", "o", BLUE),
         (inside & (table["kind"] == "call"), "Calls", "^", ORANGE),

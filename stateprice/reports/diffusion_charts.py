@@ -177,4 +177,4 @@ def _posterior(axes: Axes, draws: Floats, estimate: float, unit: str) -> None:
     histogram(axes, draws, 40, (draws.min(), np.quantile(draws, 0.998)), "Draws")
     axes.axvline(estimate, color=INK, lw=1, ls="--", label="By moments")
     axes.locator_params(axis="x", nbins=4)
-    axes.set(xlabel=unit, ylabel="Probability per unit of the parameter")
+    axes.set(xlabel=unit, ylabel="Density (per unit of the parameter)")

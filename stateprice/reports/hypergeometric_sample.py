@@ -14,6 +14,7 @@ from stateprice.reports.wording import chance, fixed, number
 from stateprice.spd.hypergeometric.sample_fit import HypergeometricSampleFit
 
 _VALUE = "Value (units of the sample)"
+_MOMENTS = {"mean": "Mean", "sd": "Standard deviation", "skewness": "Skewness", "kurtosis": "Kurtosis"}
 
 
 def findings(fit: HypergeometricSampleFit) -> list[str]:
@@ -47,7 +48,11 @@ def curves(fit: HypergeometricSampleFit) -> dict[str, pd.DataFrame]:
 
 def page(fit: HypergeometricSampleFit) -> Page:
     moments = [
-        (name, number(row["fitted"]) if row["exists"] else "does not exist", number(row["sample"]))
+        (
+            _MOMENTS[str(name)],
+            number(row["fitted"]) if row["exists"] else "does not exist",
+            number(row["sample"]),
+        )
         for name, row in fit.summary().iterrows()
     ]
     forms = [

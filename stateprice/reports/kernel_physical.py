@@ -17,7 +17,7 @@ from stateprice.reports.wording import number
 from stateprice.spd.physical.density import PhysicalDensity
 
 LOG_RETURN = "Log return from the spot to expiry"
-RETURN_DENSITY = "Probability per unit of log return"
+RETURN_DENSITY = "Density (per unit of log return)"
 _UNITS = {
     "bandwidth": "Bandwidth (units of log return)",
     "omega": "omega (squared daily log return)",

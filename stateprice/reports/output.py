@@ -69,7 +69,7 @@ _REPORTERS: dict[type[Result], Reporter] = {
 
 
 def plot(result: Result, kind: str | None = None) -> Figure:
-    """Draw a result's main figure, or any other figure of its report.
+    """Draw a result's main figure, or another figure of its report.
 
     Parameters
     ----------
@@ -79,15 +79,15 @@ def plot(result: Result, kind: str | None = None) -> Figure:
         By default the first of its list. Where there is a figure for each variable, the first is drawn
         unless one is named, as in "trace:sigma". An unknown kind is refused with a list of all.
 
-        - A bandwidth: "bandwidth", "posterior", "trace", "rank", "fit".
-        - A density: "density", "log_density", "smile", "errors" and, unless the bandwidth was fixed, "cuts"
-          and those of a bandwidth.
-        - A pricing kernel: "kernel", "densities", "bands", "relative_risk_aversion",
-          "absolute_risk_aversion", "utility" and those of the physical density's bandwidth.
+        - A bandwidth: "bandwidth", "posterior", "fit", "residuals", "quantiles", "pair", "trace", "rank".
+        - A density: "density", "log_density", "smile", "errors"; with any posterior "trace" and "rank";
+          with a bandwidth's also "bandwidth", "posterior" and "cuts".
+        - A pricing kernel: "kernel", "densities", "bands" (if it has several), "relative_risk_aversion",
+          "absolute_risk_aversion", "utility" and the physical density's "trace", "rank" and "bandwidth".
         - A physical density: "density", "interval", "trace", "rank" and, unless by GARCH, "bandwidth".
         - A comparison: "density", "log_density" and, beyond three methods, "others" and "log_others".
         - A surface: "surface", "smiles", "density", "delta", "gamma" (at a reported maturity in days, as in
-          "density:28") and those of its bandwidths.
+          "density:28"), "bandwidth", "posterior", "trace", "rank".
         - A panel: "fan", "fan_returns", "volatility", "sd", "skewness", "kurtosis", "falls", "rises"; with
           prices "power_coverage", "band_width", "calibration"; and those of its shape model, if it has one.
         - A shape model: "aligned", "curves", "common", "common_risk_aversion", "common_utility",
@@ -96,7 +96,7 @@ def plot(result: Result, kind: str | None = None) -> Figure:
           "rolling_balance", "posterior", "trace", "rank".
         - A sample's distribution: "density", "cdf".
         - A study of the prior: "sensitivity", "quantities" and those of its fit.
-        - A replication: the figures of its report.
+        - A replication: "runs", if it simulates any.
 
     Returns
     -------

@@ -67,7 +67,7 @@ def parametric_sections(estimator: Estimator) -> list[Section]:
         return []
     opening = (
         f"The {estimator.family} family was fitted to the prices by least squares, with its mean at the "
-        f"forward. R² of call prices is {estimator.r_squared:.6f}, or {estimator.adjusted_r_squared:.6f} "
+        f"forward. R² of call prices is {estimator.r_squared:.8f}, or {estimator.adjusted_r_squared:.8f} "
         "adjusted for the free parameters. R² flatters any method, so judge the fit by its pricing errors."
     )
     tests = [] if estimator.tests.empty else [_tests(estimator)]

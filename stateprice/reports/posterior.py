@@ -36,7 +36,7 @@ def posterior_charts(fit: BandwidthFit) -> dict[str, Chart]:
             charts[f"bandwidth:{name}"] = Chart(f"Prior and posterior for {name}", caption, draw)
         charts[f"posterior:{name}"] = Chart(
             "The posterior, close up" if len(fit.names) == 1 else f"The posterior for {name}, close up",
-            "The central 99% of the draws. The estimate is their mean or, if that is unstable, median.",
+            "The central 99% of the draws. The estimate is their mean or, if that is unstable, their median.",
             partial(_close_up, fit=fit, j=j),
         )
     return charts
@@ -76,7 +76,8 @@ def joint_section(fit: BandwidthFit) -> Section:
         "Share of the mass": modes["mass"].map(chance),
     }
     note = (
-        f"The search found {len(fit.modes)}, and cannot prove that there is no other. Shares are approximate."
+        f"A mode is a peak of the posterior. The search found {len(fit.modes)}, and cannot prove that there "
+        "is no other. Shares are approximate."
     )
     return Section("Modes and pairs", [Table("Modes", pd.DataFrame(cells), note), *pair_charts(fit).values()])
 
@@ -140,7 +141,7 @@ def _close_up(axes: Axes, fit: BandwidthFit, j: int) -> None:
     axes.axvline(fit.bandwidth[j], color=INK, lw=1, ls="--", label="Estimate")
     margin = 0.04 * np.ptp(edges)
     bandwidth_axis(axes, fit.names[j], np.exp(edges[0] - margin), np.exp(edges[-1] + margin))
-    axes.set_ylabel("Probability per unit of log bandwidth")
+    axes.set_ylabel("Density (per unit of log bandwidth)")
 
 
 def _prior_and_draws(axes: Axes, fit: BandwidthFit, j: int) -> None:

@@ -36,7 +36,7 @@ def _template() -> Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"runs": _runs, "image": _image, "prose": _prose}
+    environment.filters |= {"runs": _runs, "image": _image, "prose": _prose, "heading": _heading}
     return environment.get_template("page.html")
 
 
@@ -53,6 +53,12 @@ def _image(chart: Chart) -> Markup:
     return Markup('<img src="data:image/svg+xml;base64,{}" alt="{}">').format(
         b64encode(drawn).decode(), " ".join([f"Chart: {chart.title}.", *words])
     )
+
+
+def _heading(name: object) -> Markup:
+    """Escaped text that may break before an index, as in "bandwidth[age]", but not inside "R-hat"."""
+    html = re.sub(r"(?<=\w)\[", "<wbr>[", str(escape(name)))
+    return Markup(re.sub(r"\b\w-\w+", r'<span class="short">\g<0></span>', html))
 
 
 def _prose(text: str) -> Markup:

@@ -93,7 +93,9 @@ def _dots(axes: Axes, rows: pd.DataFrame, by: str, name: str) -> None:
     axes.set_yticks(places, [label(each, _LONGEST) for each in names], fontsize=9)
     axes.grid(axis="y", color=GREY, alpha=0.2, lw=0.5)
     right = 1.08 * size.max(initial=1.0)
-    axes.set(xlim=(0, right), ylim=(heights.sum() + 0.1, -0.1), xlabel="Change (margins of error)", ylabel=name)
+    axes.set(
+        xlim=(0, right), ylim=(heights.sum() + 0.1, -0.1), xlabel="Change (margins of error)", ylabel=name
+    )
     axes.locator_params(axis="x", nbins=4)
     if right > 6:
         # A parameter can move by dozens of margins, which would crush the rest against the axis.
@@ -111,12 +113,12 @@ def _variants(study: Sensitivity) -> Table:
     table = study.summary()
     cells = {
         "Variant": table.index,
-        "Method": table["method"],
-        "Pareto k": table["pareto_k"].map(fixed).replace("inf", "∞"),
+        "Change (margins)": table["shift"].map(fixed),
         "Moves most": table["quantity"].fillna("n/a"),
         "From": table["baseline"].map(partial(number, digits=5)),
         "To": table["value"].map(partial(number, digits=5)),
-        "Change (margins)": table["shift"].map(fixed),
+        "Method": table["method"],
+        "Pareto k": table["pareto_k"].map(fixed).replace("inf", "∞"),
     }
     note = (
         f"{_SYMBOLS if table.index.str.startswith('ν').any() else ''}"
@@ -133,8 +135,8 @@ def _ranges(study: Sensitivity) -> Table:
         # A curve's rows lie at different points, so only those at the worst one can be compared.
         values = [worst["baseline"], *effects.loc[effects["baseline"] == worst["baseline"], "value"]]
         figures = [number(value, 5) for value in (values[0], min(values), max(values))]
-        rows.append([name, *figures, number(worst["margin"], 2), fixed(abs(worst["shift"]))])
-    columns = ["Figure", "This prior", "Lowest", "Highest", "Margin of error", "Largest change (margins)"]
+        rows.append([name, fixed(abs(worst["shift"])), *figures, number(worst["margin"], 2)])
+    columns = ["Figure", "Largest change (margins)", "This prior", "Lowest", "Highest", "Margin of error"]
     note = (
         "The range is what quoting one prior alone would hide. A curve is given where it moves most, and a "
         "parameter by its posterior median. An extrapolated figure has no margin of error and does not enter "

@@ -28,6 +28,8 @@ _AVERAGES = {"theta1": 1, "theta2": 1, "theta3": 0, "theta4": 0}
 _UNITS = {"theta1": "a factor", "theta2": "a factor", "theta3": "units of u", "theta4": "units of K"}
 _U, _V = "Observed axis, u (as given)", "Reference axis, v (units of u)"
 _AVERSION = "Risk aversion (per unit of u)"
+# How far beyond the common curve the axis follows the aligned ones, in multiples of its range.
+_REACH = 1.5
 
 
 def alignment_charts(fit: ShapeFit) -> dict[str, Chart]:
@@ -38,7 +40,7 @@ def alignment_charts(fit: ShapeFit) -> dict[str, Chart]:
         "aligned": Chart(
             "After alignment",
             "Each curve with its own shifts and scales undone, on the range that all share. If the model "
-            "holds, they all lie on the common curve.",
+            "holds, they all lie on the common curve. One that fits badly may run off the scale.",
             partial(_aligned, fit=fit),
         ),
         "curves": Chart(
@@ -103,9 +105,9 @@ def _unit(parameter: str) -> str:
 def _family(axes: Axes, curves: Mapping[Any, pd.Series]) -> None:
     """Curves coloured by their order, of which the legend names the first and the last."""
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(curves)))
+    ends = {0: "First", len(curves) - 1: "Last"}
     for i, (each, curve) in enumerate(curves.items()):
-        # matplotlib hides a label that starts with an underscore, as a user's may.
-        legend = f" {label(name(each), 20)}" if i in (0, len(curves) - 1) else None
+        legend = label(f"{ends[i]}: {name(each)}", 26) if i in ends else None
         axes.plot(curve, color=colours[i], lw=0.8, alpha=0.8, label=legend)
 
 
@@ -119,6 +121,9 @@ def _given(axes: Axes, fitted: Mapping[Any, pd.Series], left_out: list[pd.Series
 def _aligned(axes: Axes, fit: ShapeFit) -> None:
     _family(axes, dict(fit.aligned.items()))
     axes.plot(fit.common, color=INK, lw=2.2, label="Common curve")
+    # Dividing by a θ₁ near zero blows a curve up, which would flatten all the others.
+    reach, (low, high) = _REACH * np.ptp(fit.common.to_numpy()), axes.get_ylim()
+    axes.set_ylim(max(low, fit.common.min() - reach), min(high, fit.common.max() + reach))
     axes.set(xlabel=_V, ylabel="(K − θ₄) / θ₁ (units of K)")
 
 
@@ -158,3 +163,5 @@ def _theta(axes: Axes, fit: ShapeFit, parameter: str) -> None:
     axes.set(xlabel="Fitted curve, in order", ylabel=_unit(parameter))
     if dated:
         time_axis(axes, x)
+    else:
+        axes.locator_params(axis="x", integer=True)

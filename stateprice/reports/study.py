@@ -69,4 +69,5 @@ def _histograms(axes: Axes, name: str, values: pd.DataFrame) -> None:
         counts = np.histogram(column.dropna(), edges)[0]
         colours = {"fc": (style["color"], 0.12), "ec": style["color"]}
         axes.stairs(counts, edges, fill=True, lw=1.4, ls=style["ls"], label=label(str(case)), **colours)
+    axes.locator_params(axis="y", integer=True)
     axes.set(xlabel=name, ylabel="Number of runs")

@@ -1,6 +1,7 @@
 """The one look of all figures, applied without a lasting change to matplotlib's settings or back end."""
 
 import io
+import math
 import re
 import textwrap
 import warnings
@@ -126,10 +127,11 @@ def _legend(drawn: Figure, names: list[str]) -> None:
         for count in range(1, len(names) + 1)
         if count == 1 or sum(map(max, np.array_split(lengths, count))) <= _PER_INCH * width
     )
-    legend = drawn.legend(loc="outside lower center", ncols=columns)
+    rows = math.ceil(len(names) / columns)
+    legend = drawn.legend(loc="outside lower center", ncols=math.ceil(len(names) / rows))
     for line in legend.get_lines():
         line.set(linewidth=max(line.get_linewidth(), 1.3), alpha=1)
-    drawn.set_figheight(height + _ROW * (0.7 + np.ceil(len(names) / columns)))
+    drawn.set_figheight(height + _ROW * (0.7 + rows))
 
 
 def _in_words(drawn: Figure) -> str:
@@ -169,7 +171,7 @@ def log_scale(axes: Axes, which: str, low: float, high: float) -> None:
     axis: Axis = getattr(axes, f"{which}axis")
     decades = np.log10(high / low)
     if decades < 0.8:
-        axis.set_major_locator(MaxNLocator(5))
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     else:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2.4 else (1,), numticks=7))
     axis.set_minor_locator(NullLocator())

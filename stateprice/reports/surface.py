@@ -114,12 +114,13 @@ def _error(fit: SurfaceFit, error: float) -> str:
 
 
 def _widening(fit: SurfaceFit) -> list[str]:
-    factors = [f"{name} by {by:.2f}" for name, by in zip(fit.regressors, fit.widening, strict=True) if by > 1]
+    widened = zip(fit.regressors, fit.widening, strict=True)
+    factors = [f"{by:.2f} for {name}" for name, by in widened if by > 1]
     if not factors:
         return []
     return [
-        f"To steady the curves, the posterior's bandwidths were multiplied: {listed(factors)}. Before that, "
-        f"the error was {_error(fit, fit.left_out_error['posterior'])}."
+        f"To steady the curves, the posterior's bandwidths were multiplied by {listed(factors)}. "
+        f"Before that, the error was {_error(fit, fit.left_out_error['posterior'])}."
     ]
 
 
@@ -163,7 +164,7 @@ def _arbitrage(fit: SurfaceFit) -> list[Block]:
     ]
     return [
         "Free of arbitrage, a density has mass one and no negative part, and total variance grows with time.",
-        Table("Mass of the density", pd.DataFrame(rows, columns=columns)),
+        Table("Mass of the density", pd.DataFrame(rows, columns=columns), prose=["Bandwidths"]),
         f"At fixed ln(K/F), total variance falls with maturity at {listed(counts or ['no point'])}.",
     ]
 

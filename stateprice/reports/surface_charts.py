@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from stateprice.market.selection import DAYS_PER_YEAR
 from stateprice.reports.density_charts import DENSITY_AXES, STRIKE
 from stateprice.reports.page import Chart
-from stateprice.reports.style import INK, LINES, log_scale, mark_forward, shade_outside
+from stateprice.reports.style import INK, LINES, MANY_MARKS, log_scale, mark_forward, shade_outside
 from stateprice.reports.wording import days
 from stateprice.spd.surface.grids import typical_grids
 from stateprice.spd.surface.regression import as_points
@@ -108,7 +108,8 @@ def _smiles(axes: Axes, fit: SurfaceFit) -> None:
     for tau, style in zip(fit.maturities, LINES, strict=False):
         curve, near = curve_at(fit, tau), quotes[np.abs(quotes["tau"] / tau - 1) < 0.1]
         dots = 100 * near["strike"] / near["forward"], 100 * near["implied_volatility"]
-        axes.plot(*dots, ".", color=style["color"], ms=2.5, alpha=0.4, rasterized=True)
+        size, alpha = (2.5, 0.4) if len(quotes) > MANY_MARKS else (6, 0.6)
+        axes.plot(*dots, ".", color=style["color"], ms=size, alpha=alpha, rasterized=True)
         volatility = 100 * curve["implied_volatility"].mask(curve["extrapolated"])
         axes.plot(100 * curve["strike"] / curve["forward"], volatility, label=days(tau), zorder=3, **style)
     axes.set(xlabel="Strike (% of the forward)", ylabel="Implied volatility (% a year)")

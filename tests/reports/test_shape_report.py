@@ -59,6 +59,14 @@ def test_curves_of_unlike_shapes_are_called_so():
     assert sp.plot(unlike, "theta").axes[0].get_xlabel() == "Fitted curve, in order"
 
 
+def test_a_curve_that_alignment_blows_up_does_not_flatten_the_others():
+    curves = [pd.Series(3 + scale * U**2, U) for scale in (1.0, 1.5, 2.0)]
+    level = pd.Series(3 + 0.001 * U**2 + 0.05 * np.cos(8 * np.pi * U), U)
+    mixed = sp.fit_shape_invariant([*curves, level], form="reduced", smooth=False)
+    height = np.ptp(sp.plot(mixed, "aligned").axes[0].get_ylim())
+    assert np.ptp(mixed.common.to_numpy()) < height < np.ptp(mixed.aligned.to_numpy()) / 2
+
+
 def test_a_curve_that_is_upside_down_is_a_finding():
     curves = [pd.Series(3 + scale * U**2, U) for scale in (1.0, 1.5, 2.0, -1.0)]
     mixed = sp.fit_shape_invariant(curves, form="reduced", smooth=False)
