@@ -22,7 +22,7 @@ _UNDERFLOW = 865.0
 # Adding 1.5·2⁵² rounds to an integer and leaves it in the low bits.
 _ROUNDER = 1.5 * 2.0**52
 # (2ʳ - 1)/r on |r| ≤ 1/2, lowest power first.
-_SERIES = (
+_SERIES: list[Any] = (
     np.polynomial.Chebyshev.interpolate(lambda r: np.expm1(r * math.log(2)) / r, 7, domain=[-0.5, 0.5])
     .convert(kind=np.polynomial.Polynomial)
     .coef.tolist()

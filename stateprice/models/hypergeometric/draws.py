@@ -66,7 +66,8 @@ class KummerDraws(PlainData):
         priors = {"parameters": target.log_prior(theta), "variance": target.log_noise_prior(sigma)}
         coords, rows = self.sample_stats.coords, {"observation": np.arange(target.z.size)}
         groups = {
-            "posterior": self.draws,
+            # PyMC looks here for each free variable of `model`.
+            "posterior": self.draws.assign(variance=self.draws["sigma"] ** 2),
             "sample_stats": self.sample_stats,
             "log_prior": xr.Dataset({name: (_AXES, value) for name, value in priors.items()}, coords),
             "log_likelihood": xr.Dataset({"price": ((*_AXES, "observation"), pointwise)}, {**coords, **rows}),

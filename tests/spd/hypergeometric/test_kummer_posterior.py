@@ -1,12 +1,13 @@
 import pickle
 
 import numpy as np
+import pymc as pm
 import pytensor
 import pytest
 from scipy import stats
 
 import stateprice as sp
-from stateprice._compat import group
+from stateprice._compat import group, inference_data
 from stateprice.models.hypergeometric.functional import FREE
 from stateprice.models.hypergeometric.posterior import STENCIL, TANGENT, unbounded
 from tests.spd.density_laws import assert_valid
@@ -44,6 +45,15 @@ def test_the_sampled_density_is_the_pymc_models(density):
         joint = logp(point | {"variance_log__": np.log(variance)})
         gaps.append(joint - conditional - posterior.target.log_density(x[None])[0])
     assert np.ptp(gaps) < 1e-6
+
+
+def test_pymc_finds_the_same_log_likelihood_from_the_draws(density):
+    posterior, few = density.estimator.posterior, {"draw": slice(3)}
+    draws = inference_data({"posterior": group(density.idata, "posterior").isel(few)})
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        pm.compute_log_likelihood(draws, model=posterior.model.copy(), progressbar=False)
+    ours = group(density.idata, "log_likelihood").isel(few)
+    np.testing.assert_allclose(group(draws, "log_likelihood")["price"], ours["price"], atol=1e-6)
 
 
 def test_the_posterior_survives_saving_and_pickling(density, tmp_path):
