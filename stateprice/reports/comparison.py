@@ -14,7 +14,7 @@ from stateprice.reports.density_charts import DENSITY_AXES
 from stateprice.reports.density_words import subtitle
 from stateprice.reports.page import Chart, Page, Section, Table
 from stateprice.reports.quotes import notes_section, quotes_section
-from stateprice.reports.style import BAND, GREY, LINES, log_scale, mark_forward
+from stateprice.reports.style import BAND, LINES, PALE, log_scale, mark_forward
 from stateprice.reports.wording import chance, number
 from stateprice.spd.comparison import DensityComparison
 
@@ -121,7 +121,7 @@ def _overlay(axes: Axes, comparison: DensityComparison, methods: list[str], loga
     for method, style in zip(methods, cycle(LINES)):
         axes.plot(x, comparison.fits[method].pdf(x), lw=1.3, label=method, **style)
     if best.method not in methods:
-        axes.plot(x, best.pdf(x), color=GREY, alpha=0.3, lw=4, zorder=1, label=best.method)
+        axes.plot(x, best.pdf(x), color=PALE, lw=4, zorder=1, label=best.method)
     elif not logarithmic:
         band = best.band()
         axes.fill_between(band["strike"], band["lower"], band["upper"], label="95% uniform band", **BAND)

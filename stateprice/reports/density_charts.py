@@ -31,8 +31,8 @@ def density_charts(fit: DensityFit) -> dict[str, Chart]:
     return {
         "density": Chart(
             title(fit),
-            "The area under the curve between two prices is the chance of ending between them. The band "
-            "spans at most the central 90%, and with 95% confidence holds the true density all along it."
+            "The area under the curve between two prices is the chance of ending between them. The uniform "
+            "band spans at most the central 90%, and with 95% confidence holds the true density throughout."
             f"{conditional(fit.estimator)} The lognormal has the same forward and at-the-money volatility.",
             partial(_linear, fit=fit),
         ),

@@ -90,8 +90,8 @@ def _trace(axes: Axes, draws: Floats, unit: str, diverging: Ints) -> None:
         foot = axes.get_xaxis_transform()
         axes.vlines(diverging, 0, 0.05, color=RED, lw=1, transform=foot, label="Divergence")
     axes.set(xlabel=f"Chain ({length:,} draws each, in order)", ylabel=unit)
-    # A heavy tail would flatten all other draws against the axis.
-    if draws.min() > 0 and draws.max() > 20 * draws.min():
+    # A heavy upper tail would flatten all other draws against the axis.
+    if draws.min() > 0 and draws.max() > 6 * np.median(draws):
         log_scale(axes, "y", draws.min() / 1.2, draws.max() * 1.2)
 
 

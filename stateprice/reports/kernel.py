@@ -102,4 +102,5 @@ def _tests(fit: KernelFit) -> Table:
 
 
 def _outcome(test: BandTest) -> str:
-    return f"{'rejected' if test.rejected else 'not rejected'} ({p_value(test.p_value)})"
+    unbroken = p_value(test.p_value).replace(" ", "\N{NO-BREAK SPACE}")
+    return f"{'rejected' if test.rejected else 'not rejected'} ({unbroken})"

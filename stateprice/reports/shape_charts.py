@@ -91,7 +91,9 @@ def diagnostic_charts(fit: ShapeFit) -> dict[str, Chart]:
     if fit.posterior is None:
         return {}
     draws, stats = fit.posterior.draws, fit.posterior.sample_stats
-    charts = chain_charts("rho", "Correlation of neighbouring errors", draws["rho"].to_numpy(), stats)
+    charts = chain_charts(
+        "rho", "Correlation of neighbouring errors (no unit)", draws["rho"].to_numpy(), stats
+    )
     for each in fit.free:
         spread = draws["spread"].sel(varying=each).to_numpy()
         charts |= chain_charts(f"spread[{each}]", f"Spread of {_unit(each)}", spread, stats)

@@ -24,7 +24,7 @@ from stateprice.reports.page import Chart
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, SKY, RED = "#0072B2", "#E69F00", "#009E73", "#56B4E9", "#D55E00"
-INK, GREY, SHADE = "#1F2933", "#66707A", "#E6E9EC"
+INK, GREY, PALE, SHADE = "#1F2933", "#66707A", "#D1D4D7", "#E6E9EC"
 # Styles for curves that share a chart. The dashes tell them apart without colour, as in grey print.
 LINES: tuple[dict[str, Any], ...] = (
     {"color": BLUE, "ls": "-"},
@@ -171,7 +171,7 @@ def log_scale(axes: Axes, which: str, low: float, high: float) -> None:
     axis: Axis = getattr(axes, f"{which}axis")
     decades = np.log10(high / low)
     if decades < 0.8:
-        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
     else:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2.4 else (1,), numticks=7))
     axis.set_minor_locator(NullLocator())

@@ -71,7 +71,7 @@ def test_a_figure_is_described_for_those_who_cannot_see_it(page):
 
 def test_only_the_terms_on_the_page_are_explained(page):
     terms = set(re.findall(r"<dt>(.*)\.</dt>", page))
-    assert {"Forward", "R-hat", "State-price density"} <= terms
+    assert {"Forward", "R-hat", "State-price density", "Uniform band"} <= terms
     assert not terms & {"GARCH", "Pricing kernel", "Delta"}
 
 
@@ -139,6 +139,12 @@ def test_rank_plot_shows_a_stray_chain_and_the_trace_its_divergences():
     heights = ranks.patches[0].get_data().values - 1
     assert heights[:10].all() and not heights[10:].any()
     assert trace.collections[0].get_segments()[0][0, 0] == 107
+
+
+def test_a_trace_is_logarithmic_for_a_heavy_tail_but_not_for_draws_near_zero():
+    share = np.random.default_rng(0).uniform(size=(2, 200))
+    traces = [chain_charts("a", "a", draws, xr.Dataset())["trace:a"] for draws in (1 / share, share)]
+    assert [style.figure(trace).axes[0].get_yscale() for trace in traces] == ["log", "linear"]
 
 
 def test_a_summary_of_many_variables_is_turned_to_fit_the_page():
