@@ -5,7 +5,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cache
-from html import escape
 from importlib import metadata
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from stateprice._errors import InputError
+from stateprice._markup import prose
 from stateprice._types import Seed
 from stateprice._version import __version__
 
@@ -105,8 +105,8 @@ class Result(PlainData, ABC):
 
     def _repr_html_(self) -> str:
         table = self.summary().to_html(float_format=_short, na_rep="", border=0)
-        verdict = "".join(f"<li>{escape(line)}</li>" for line in self._verdict())
-        return f"<div><strong>{escape(self._title())}</strong>{table}<ul>{verdict}</ul></div>"
+        verdict = "".join(f"<li>{prose(line)}</li>" for line in self._verdict())
+        return f"<div><strong>{prose(self._title())}</strong>{table}<ul>{verdict}</ul></div>"
 
 
 def _short(value: float) -> str:

@@ -2,8 +2,9 @@
 
 import json
 import pickle
+import re
 from dataclasses import FrozenInstanceError
-from html import escape
+from html import unescape
 from pathlib import Path
 
 import numpy as np
@@ -52,8 +53,9 @@ def test_saving_and_pickling_lose_nothing(result, tmp_path):
 
 
 def test_it_displays_its_title_and_failed_checks(result):
+    shown = unescape(re.sub("<[^>]+>", "", result._repr_html_()))
     for line in (result._title(), *(check.message for check in result.checks if not check.passed)):
-        assert line in repr(result) and escape(line) in result._repr_html_()
+        assert line in repr(result) and line.replace("`", "") in shown
     assert "<table" in result._repr_html_()
     assert isinstance(result.notes, tuple) and result.versions["stateprice"]
     assert result.idata is None or {"chain", "draw"} <= set(result.idata.posterior.dims)

@@ -10,6 +10,7 @@ from itertools import groupby
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup, escape
 
+from stateprice._markup import prose
 from stateprice._result import Result
 from stateprice.reports.page import Block, Chart, Page
 from stateprice.reports.sections import closing_sections
@@ -36,7 +37,7 @@ def _template() -> Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"runs": _runs, "image": _image, "prose": _prose, "heading": _heading}
+    environment.filters |= {"runs": _runs, "image": _image, "prose": prose, "heading": _heading}
     return environment.get_template("page.html")
 
 
@@ -59,9 +60,3 @@ def _heading(name: object) -> Markup:
     """Escaped text that may break before an index, as in "bandwidth[age]", but not inside "R-hat"."""
     html = re.sub(r"(?<=\w)\[", "<wbr>[", str(escape(name)))
     return Markup(re.sub(r"\b\w-\w+", r'<span class="short">\g<0></span>', html))
-
-
-def _prose(text: str) -> Markup:
-    """Escaped text, with the names that messages put in backticks set as code, and dates on one line."""
-    html = re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text)))
-    return Markup(re.sub(r"(?<![\w-])\d{4}-\d\d-\d\d\b", r"<time>\g<0></time>", html))

@@ -83,7 +83,8 @@ def figure(chart: Chart) -> Figure:
     """A chart on its own, under its title."""
     with _styled():
         drawn = _draw(chart, _ALONE)
-        drawn.axes[0].set_title(label(chart.title, 80), loc="left", fontweight="bold")
+        # The pad leaves room for the name of a marked line.
+        drawn.axes[0].set_title(label(chart.title, 80), loc="left", fontweight="bold", pad=18)
     return drawn
 
 

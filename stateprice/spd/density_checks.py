@@ -33,7 +33,7 @@ def _moments(fit: DensityFit) -> Check:
     return Check(
         "mass_and_mean",
         max(mass, mean) < _MOMENT_TOLERANCE,
-        f"By quadrature, the mass is off one by {mass:.0e} and the mean off the forward by {mean:.0e}.",
+        f"By quadrature, the mass is off one by {mass:.1g} and the mean off the forward by {mean:.1g}.",
         "The density is too rough to integrate, so its moments are unreliable. "
         + _advice(fit, "Use a larger bandwidth.", _ANOTHER_METHOD),
     )

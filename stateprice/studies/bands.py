@@ -72,7 +72,9 @@ def replicate_bands(plan: Plan) -> Study:
         findings=_findings(ours, tables["known_95"].figures, tests, plan.runs),
         tables=tables,
         runs=runs,
-        distributions={"Width of our band at three months": widths.set_axis(list(SAMPLES), axis=1)},
+        distributions={
+            "Width of our band at three months (share of the kernel)": widths.set_axis(list(SAMPLES), axis=1)
+        },
         checks=(
             completed_check(runs),
             *(_coverage_check(*item) for item in ours.items()),

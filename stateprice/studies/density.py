@@ -64,7 +64,7 @@ def replicate_density(plan: Plan) -> Study:
         findings=_findings(figures),
         tables={"markets": Comparison(title=f"{plan.runs:,} runs a market", figures=figures, note=_NOTE)},
         runs=runs,
-        distributions={"L1 error": pd.DataFrame(errors)},
+        distributions={"L1 error (probability)": pd.DataFrame(errors)},
         checks=(completed_check(runs), *_checks(figures)),
         settings=plan.settings,
         versions=software_versions(),
@@ -98,8 +98,8 @@ def _figures(runs: pd.DataFrame) -> pd.DataFrame:
 def _findings(figures: pd.DataFrame) -> tuple[str, ...]:
     coverage, error = figures["Coverage"].min(), figures["L1 error"].max()
     return (
-        f"On {len(figures)} simulated markets the 95% band holds the whole true density in at least "
-        f"{coverage:.1%} of the runs, and the L1 error averages at most {error:.4f}.",
+        f"On {len(figures)} simulated markets the 95% band holds the whole true density in "
+        f"{coverage:.1%} of the runs at worst, and the L1 error averages at most {error:.4f}.",
         *(
             f"On the {market} market the L1 error is {row['L1 error']:.4f}, the band covers in "
             f"{row['Coverage']:.1%} of the runs with a half-width of {row['Half-width']:.1%} of the peak, "

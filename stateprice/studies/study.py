@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from html import escape
 
 import pandas as pd
 
+from stateprice._markup import prose
 from stateprice._result import Result
 
 
@@ -72,7 +72,7 @@ class Study(Result):
 
     def _repr_html_(self) -> str:
         tables = "".join(
-            f"<p>{escape(table.title)}</p>{table.cells().to_html(border=0)}" for table in self.tables.values()
+            f"<p>{prose(table.title)}</p>{table.cells().to_html(border=0)}" for table in self.tables.values()
         )
-        lines = "".join(f"<li>{escape(line)}</li>" for line in (*self.findings, *self._verdict()))
-        return f"<div><strong>{escape(self.title)}</strong>{tables}<ul>{lines}</ul></div>"
+        lines = "".join(f"<li>{prose(line)}</li>" for line in (*self.findings, *self._verdict()))
+        return f"<div><strong>{prose(self.title)}</strong>{tables}<ul>{lines}</ul></div>"

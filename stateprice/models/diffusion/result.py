@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from stateprice._markup import prose
 from stateprice._result import Result
 from stateprice.models.diffusion.balance import balance
 from stateprice.models.diffusion.coefficients import Coefficients, significance
@@ -172,4 +172,4 @@ class DiffusionFit(Result):
         return f"{super().__repr__()}\n{self.verdict}"
 
     def _repr_html_(self) -> str:
-        return f"{super()._repr_html_()}<p>{escape(self.verdict)}</p>"
+        return f"{super()._repr_html_()}<p>{prose(self.verdict)}</p>"
