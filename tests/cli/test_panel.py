@@ -105,7 +105,7 @@ def test_the_same_command_resumes_and_another_starts_afresh(market, written, tmp
 def test_kernels_without_a_peak_get_the_reduced_model_openly(fit):
     curves = fit._kernel_curves
     falling = curves.assign(estimate=curves["u"] ** -(curves["date"].dt.day / 2))
-    shaped = _with_shape(replace(fit, kernel_curves=falling), Shape(), None, False)
+    shaped = _with_shape(replace(fit, _kernel_curves=falling), Shape(), None, False)
     assert shaped.shape.form == "reduced"
     assert any("Only 0 of 5 curves have a peak" in finding for finding in folder.findings(shaped))
 
@@ -120,7 +120,7 @@ def test_a_refused_step_does_not_lose_the_rest(fit, market):
     panel = replace(fit, checks=(), shape=None)
     short = _with_shape(panel, Shape(shape="reduced", lags=9), read_macro(market / "macro.csv"), False)
     assert (short.shape.correlation_table, short.checks[0].name, short.ok) == (None, "macro", False)
-    bare = _with_shape(replace(panel, kernel_curves=fit._kernel_curves[:0]), Shape(), None, False)
+    bare = _with_shape(replace(panel, _kernel_curves=fit._kernel_curves[:0]), Shape(), None, False)
     assert (bare.shape, [check.name for check in bare.checks]) == (None, ["shape"])
     assert "0 a pricing kernel" in folder.findings(bare)[1]
 
