@@ -88,7 +88,7 @@ class Patches:
 
 def effective_size(weights: Floats) -> float:
     """The number of equally weighted points that these are worth."""
-    return float(weights.sum() ** 2 / max(weights @ weights, np.finfo(float).tiny))
+    return float(weights.sum() ** 2 / np.maximum(weights @ weights, np.finfo(float).tiny))
 
 
 def _fit(points: Floats, weights: Floats) -> tuple[Floats, Floats, Floats, Floats]:
