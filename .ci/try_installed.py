@@ -4,6 +4,7 @@ Start it with the Python of the environment that stateprice is installed in, wit
 """
 
 import json
+import os
 import subprocess
 import sysconfig
 import tempfile
@@ -11,6 +12,7 @@ import time
 from importlib.resources import files
 from pathlib import Path
 
+import matplotlib.font_manager
 import pandas as pd
 import typer
 
@@ -42,7 +44,11 @@ def check_package() -> None:
 def try_command(command: str, folder: Path) -> None:
     start = time.monotonic()
     program = Path(sysconfig.get_path("scripts"), "stateprice")
-    done = subprocess.run([program, *command.split()], cwd=folder, capture_output=True, text=True)
+    # An empty cache shows what a library says on its first use of the day. The list of fonts is kept.
+    caches = {"XDG_CACHE_HOME": tempfile.mkdtemp(dir=folder), "MPLCONFIGDIR": matplotlib.get_cachedir()}
+    done = subprocess.run(
+        [program, *command.split()], cwd=folder, env=os.environ | caches, capture_output=True, text=True
+    )
     assert done.returncode == 0 and done.stdout and not done.stderr, f"{command}\n{done.stdout}{done.stderr}"
     if output := COMMANDS[command]:
         assert "<img" in (folder / output / "report.html").read_text(encoding="utf-8")

@@ -40,6 +40,8 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
             with warnings.catch_warnings():
                 # Each of these is also a failed check, and is printed as one.
                 warnings.simplefilter("ignore", StatepriceWarning)
+                # ArviZ 0.23 says this once a day to programmers; a command's user has nothing to change.
+                warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
                 function(**values)
         except InputError as error:
             say(f"Error: {error}", error=True)
