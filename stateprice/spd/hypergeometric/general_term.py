@@ -15,9 +15,13 @@ def _snapped(value: float) -> float:
     return float(round(value)) if abs(value - round(value)) < 1e-11 else value
 
 
+def _is_pole(value: float) -> bool:
+    return value <= 0 and value == round(value)
+
+
 def _gamma_ratio(above: list[float], below: list[float], log_factor: float) -> float:
     """A ratio of products of gamma functions, times a factor, without overflow on the way."""
-    if any(value <= 0 and value == round(value) for value in below):
+    if any(map(_is_pole, below)):
         return 0.0
     size = gammaln(above).sum() - gammaln(below).sum() + log_factor
     return float(gammasgn(above + below).prod() * np.exp(size))
@@ -98,14 +102,27 @@ class Term:
     def moment(self, k: int, n: int) -> float:
         """The integral of xᵏ times the n-th derivative over x > 0, given that it converges.
 
-        By parts, it is a polynomial in k times the Mellin transform of M, a ratio of gamma functions. At
-        whole k a zero of the one can meet a pole of the other, so the limit is taken from both sides.
+        By parts, it is (0 − k)(1 − k)…(n − 1 − k) times the Mellin transform of M, which holds
+        Γ(s)·Γ(a − s)/Γ(b − s). At whole k a zero can meet a pole, so each is replaced by its leading
+        coefficient in k, and `zeros` counts the zeros less the poles.
         """
-        step = 1e-6
-        return (self._mellin(k - step, n) + self._mellin(k + step, n)) / 2
-
-    def _mellin(self, k: float, n: int) -> float:
         s = (k + 1 - n + self.power) / self.shape
+        rest = -(k + 1 - n + self._far_power) / self.shape
+        front, zeros = float(math.prod(j - k for j in range(n) if j != k)), 0
+        if k < n:
+            front, zeros = -front, 1
+        gammas = {1: [self.b], -1: [_snapped(self.a)]}
+        # Each argument, its slope in s, and the power of its gamma function.
+        for argument, slope, power in ((s, 1, 1), (rest, -1, 1), (self.b - self.a + rest, -1, -1)):
+            value = _snapped(argument)
+            if _is_pole(value):
+                # Γ(−m + ε) is (−1)ᵐ/(m!·ε) to first order.
+                front *= ((-1) ** round(value) * slope * self.shape) ** power
+                zeros -= power
+                gammas[-power].append(1 - value)
+            else:
+                gammas[power].append(value)
+        if zeros > 0:
+            return 0.0
         size = math.log(abs(self.factor / self.shape)) - s * math.log(self.rate)
-        ratio = _gamma_ratio([s, self.a - s, self.b], [self.a, self.b - s], size)
-        return math.copysign(1, self.factor) * math.prod(j - k for j in range(n)) * ratio
+        return math.copysign(1, self.factor) * front * _gamma_ratio(gammas[1], gammas[-1], size)

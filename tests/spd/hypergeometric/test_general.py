@@ -45,6 +45,16 @@ def test_special_cases_are_scipys_distributions(name):
     assert functional.tail_index == (4.5 if name == "inverse gamma" else np.inf)
 
 
+@pytest.mark.parametrize("k", [2.00001, 2.0000005])
+def test_a_moment_just_below_the_tail_index(k):
+    inverse_gamma = Functional(a1=1 / ((k - 1) * gamma(k + 1)), a2=k - 1, a3=k + 1, b1=1 - k, b2=-1, b3=-1)
+    assert inverse_gamma.moment(2) == pytest.approx(stats.invgamma(k).moment(2), rel=1e-7)
+
+
+def test_the_cdf_holds_far_into_the_left_tail():
+    assert Functional(a4=1 / ROOT).cdf(-7) == pytest.approx(stats.norm.cdf(-7), abs=1e-14)
+
+
 def test_pareto_is_approached_at_the_rate_of_one_over_b2():
     z = np.array([2.1, 3, 5])
     limits = [Functional(a1=2 / 1.5, a2=1.5, a3=2 * rate, b1=0, b2=-rate, m1=2) for rate in (300, 3000)]
